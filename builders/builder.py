@@ -1,0 +1,259 @@
+"""``ModelBuilder``: a model written one line at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import attrs
+
+from compartments.model.errors import ModelError, unknown
+from compartments.model.events import Event, Pulse, Reset
+from compartments.model.expression import Term, as_expression
+from compartments.model.graph import SETTINGS
+from compartments.model.law import Rate
+from compartments.model.laws import Linear
+from compartments.model.model import Model, named_values
+from compartments.model.names import checked_name, spell
+from compartments.model.parts import (
+    Compartment,
+    Definition,
+    Flow,
+    Parameter,
+    Scenario,
+    default_flow_name,
+    end_name,
+)
+from compartments.model.schedules import Schedule
+
+# The parts convert numbers and text themselves, which their field types do not show.
+_flow: Any = Flow
+_parameter: Any = Parameter
+
+
+class ModelBuilder:
+    """Collects compartments, flows and values, in any order, until ``build`` checks them.
+
+    >>> b = ModelBuilder("decay")
+    >>> _ = b.compartment("X", initial=1).flow("X", None, Linear("k")).parameters(k=0.5)
+    >>> b.build().equations["X"]
+    '-k*X'
+    """
+
+    def __init__(
+        self,
+        name: str = "",
+        *,
+        description: str = "",
+        citation: str = "",
+        time_unit: str = "",
+        end: float | None = None,
+    ) -> None:
+        self._settings: dict[str, Any] = {
+            "name": name,
+            "description": description,
+            "citation": citation,
+            "time_unit": time_unit,
+            "end": end,
+        }
+        self._compartments: dict[str, Compartment] = {}
+        self._flows: dict[str, Flow] = {}
+        self._parameters: dict[str, Parameter] = {}
+        self._definitions: dict[str, Definition] = {}
+        self._events: dict[str, Event] = {}
+        self._scenarios: dict[str, Scenario] = {}
+        self._deaths_of_all: list[tuple[Linear, str]] = []
+
+    @classmethod
+    def from_model(cls, model: Model, name: str | None = None) -> Self:
+        """A builder that holds everything in a model, to start a variant from."""
+        builder = cls()
+        builder._settings = {key: getattr(model, key) for key in SETTINGS}
+        if name is not None:
+            builder._settings["name"] = name
+        builder._compartments = dict(model.compartments)
+        builder._flows = dict(model.flows)
+        builder._parameters = dict(model.parameters)
+        builder._definitions = dict(model.definitions)
+        builder._events = {event.name: event for event in model.events}
+        builder._scenarios = dict(model.scenarios)
+        return builder
+
+    def _add(self, kind: str, table: dict[str, Any], part: Any) -> Self:
+        if part.name in table:
+            raise ModelError(f"The {kind} {part.name!r} is declared twice. Rename or remove one.")
+        table[part.name] = part
+        return self
+
+    def compartment(
+        self,
+        name: str,
+        initial: Term = 0,
+        *,
+        infected: bool = False,
+        pool: bool = False,
+        signed: bool = False,
+        description: str = "",
+        units: str = "",
+        position: tuple[int, int] | None = None,
+    ) -> Self:
+        """Declare a compartment. See ``Compartment`` for the arguments."""
+        part = Compartment(name, initial, infected, description, units, pool, signed, position)
+        return self._add("compartment", self._compartments, part)
+
+    def define(
+        self,
+        name: str,
+        expression: Term,
+        description: str = "",
+        *,
+        units: str = "",
+        replace: bool = False,
+    ) -> Self:
+        """Name a quantity, such as a total. ``replace`` redefines one that exists."""
+        part = Definition(name, as_expression(expression), description, units)
+        if replace:
+            if part.name not in self._definitions:
+                raise unknown("named quantity", part.name, self._definitions)
+            old = self._definitions[part.name]
+            self._definitions[part.name] = attrs.evolve(
+                old,
+                expression=part.expression,
+                description=description or old.description,
+                units=units or old.units,
+            )
+            return self
+        if part.name in self._definitions:
+            raise ModelError(
+                f"The named quantity {part.name!r} is declared twice. Rename one, or pass "
+                "replace=True to redefine it."
+            )
+        return self._add("named quantity", self._definitions, part)
+
+    def flow(
+        self,
+        source: str | None,
+        target: str | None,
+        rate: Rate,
+        name: str | None = None,
+        *,
+        infection: bool | None = None,
+        transit: Term | None = None,
+        survival: Term = 1,
+        death: bool = False,
+        description: str = "",
+    ) -> Self:
+        """Add a flow. ``None`` is the outside, and text or a number is the whole rate."""
+        source, target = end_name(source), end_name(target)
+        name = default_flow_name(source, target, self._flows) if name is None else name
+        part = _flow(name, source, target, rate, infection, transit, survival, death, description)
+        return self._add("flow", self._flows, part)
+
+    def deaths(self, rate: Term, *compartments: str | Iterable[str], name: str = "death") -> Self:
+        """Deaths at a per-capita rate, as flows called ``death_S`` and so on.
+
+        With no compartments named, they apply at ``build`` to every one that is not a pool.
+        """
+        law = Linear(rate)
+        if not compartments:
+            self._deaths_of_all.append((law, name))
+        for group in compartments:
+            for each in [group] if isinstance(group, str) else group:
+                flow = _death(checked_name(each), law, name, self._flows)
+                self._flows[flow.name] = flow
+        return self
+
+    def parameter(
+        self, name: str, value: Term | Schedule, description: str = "", *, units: str = ""
+    ) -> Self:
+        """Declare one parameter, with its description and units."""
+        part = _parameter(name, value, description, units)
+        if part.name in self._parameters:
+            raise ModelError(
+                f"The parameter {part.name!r} is declared twice. Rename one, or change its value "
+                "with parameters()."
+            )
+        return self._add("parameter", self._parameters, part)
+
+    def parameters(
+        self, values: Mapping[str, Term | Schedule] | None = None, /, **more: Term | Schedule
+    ) -> Self:
+        """Give values to new or existing parameters, from a mapping, keywords or both."""
+        changed = {}
+        for name, value in named_values(values, more).items():
+            old = self._parameters.get(name)
+            notes = (old.description, old.units) if old else ()
+            changed[name] = _parameter(name, value, *notes)
+        self._parameters |= changed
+        return self
+
+    def pulse(
+        self,
+        source: str,
+        target: str | None,
+        share: Term,
+        times: Term | Iterable[Term],
+        name: str | None = None,
+        *,
+        description: str = "",
+    ) -> Self:
+        """At each of ``times``, move a share of the source to the target."""
+        name = name or default_flow_name(spell(str(source)), end_name(target), self._events)
+        part = Pulse(name, source, target, share, times, description)
+        return self._add("event", self._events, part)
+
+    def reset(
+        self,
+        values: Mapping[str, Term],
+        times: Term | Iterable[Term],
+        name: str | None = None,
+        *,
+        description: str = "",
+    ) -> Self:
+        """At each of ``times``, set compartments: ``reset({"I": "I + 5"}, 30)`` imports cases."""
+        part = Reset(name or f"reset_{len(self._events) + 1}", values, times, description)
+        return self._add("event", self._events, part)
+
+    def scenario(
+        self,
+        name: str,
+        parameters: Mapping[str, float | Schedule] | None = None,
+        *,
+        initial: Mapping[str, Term] | None = None,
+        end: float | None = None,
+        description: str = "",
+    ) -> Self:
+        """Name a set of values, for ``model.with_scenario``."""
+        part = Scenario(name, parameters or {}, initial or {}, end, description)
+        return self._add("scenario", self._scenarios, part)
+
+    def build(self) -> Model:
+        """The frozen, validated model. The builder can be used further."""
+        flows = dict(self._flows)
+        for law, name in self._deaths_of_all:
+            for compartment in self._compartments.values():
+                if not compartment.pool:
+                    flow = _death(compartment.name, law, name, flows)
+                    flows[flow.name] = flow
+        return Model(
+            self._compartments,
+            flows,
+            self._parameters,
+            self._definitions,
+            events=self._events.values(),
+            scenarios=self._scenarios,
+            **self._settings,
+        )
+
+
+def _death(compartment: str, law: Linear, stem: str, flows: Mapping[str, Flow]) -> Flow:
+    name, count = f"{stem}_{compartment}", 1
+    while name in flows:
+        if flows[name].rate == law and flows[name].source == compartment:
+            raise ModelError(
+                f"{compartment!r} already has deaths at the rate {law.rate} (flow {name!r}). "
+                "Name only the compartments that lack them."
+            )
+        count += 1
+        name = f"{stem}_{compartment}_{count}"
+    return Flow(name, compartment, None, law, death=True)

@@ -1,0 +1,1 @@
+"""Expressions, rate laws, compartments, flows and the graph that holds them."""

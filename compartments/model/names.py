@@ -1,0 +1,43 @@
+"""What counts as a name, and the one spelling that each name has."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from compartments.model.errors import ModelError, shorten
+
+TIME = "t"
+RESERVED = frozenset({TIME, "and", "or", "not"})
+LONGEST_NAME = 200
+
+_LOWER = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+GREEK = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _LOWER.split(), strict=True))
+GREEK |= {letter.upper(): name.capitalize() for letter, name in GREEK.items()}
+_SUBSCRIPT = re.compile("_?([₀-₉ₐ-ₜᵢ-ᵪⱼ]+)")
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+
+
+def spell(text: str) -> str:
+    """The stored spelling of a name: ``β₁`` is ``beta_1``."""
+    if text.isascii():
+        return text
+    text = unicodedata.normalize("NFKC", _SUBSCRIPT.sub(r"_\1", text))
+    return "".join(GREEK.get(letter, letter) for letter in text)
+
+
+def checked_name(text: object) -> str:
+    """The stored spelling of a name that is being declared."""
+    name = spell(text) if isinstance(text, str) else ""
+    if not re.fullmatch(r"[^\W\d]\w*", name) or len(name) > LONGEST_NAME:
+        raise ModelError(
+            f"{shorten(repr(text))} cannot be a name. Use up to {LONGEST_NAME} letters, digits "
+            "and underscores, beginning with a letter."
+        )
+    if name in RESERVED:
+        meaning = "time" if name == TIME else "a logical operator"
+        raise ModelError(f"{name!r} is {meaning} in every expression. Choose another name.")
+    return name

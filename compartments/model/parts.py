@@ -1,0 +1,213 @@
+"""The frozen parts of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from compartments.model.errors import ExpressionError, ModelError, shorten
+from compartments.model.expression import ONE, Expression, Term, as_expression
+from compartments.model.frozen import FrozenDict
+from compartments.model.law import RateLaw, as_law
+from compartments.model.names import checked_name, spell
+from compartments.model.schedules import Schedule
+
+OUTSIDE = "(outside)"
+"""The graph's node for births and deaths. Elsewhere the outside is ``None``."""
+
+
+def end_name(name: object) -> str | None:
+    """The stored spelling of one end of a flow."""
+    return None if name is None or name == OUTSIDE else checked_name(name)
+
+
+def _convert(part: Any, field: str, converter: Any) -> None:
+    """Convert a field in place, so that an error can say which part it is about."""
+    try:
+        object.__setattr__(part, field, converter(getattr(part, field)))
+    except ModelError as error:
+        kind = type(part).__name__.lower()
+        raise type(error)(f"The {field} of {kind} {part.name!r}: {error}") from None
+
+
+def _number_or_expression(value: object) -> float | Expression:
+    expression = as_expression(value)
+    return expression if expression.names() else float(expression.evaluate({}))
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
+        raise ModelError(f"{shorten(repr(value))} is neither True nor False. Give one of those.")
+    return bool(value)
+
+
+def _cell(value: Any) -> tuple[int, int] | None:
+    if value is None:
+        return None
+    cell = tuple(value) if isinstance(value, Iterable) else ()
+    if len(cell) != 2 or not all(isinstance(x, int | np.integer) for x in cell):
+        raise ModelError(f"{shorten(repr(value))} is not a grid cell. Give (column, row).")
+    return int(cell[0]), int(cell[1])
+
+
+@attrs.frozen
+class Stratum:
+    """Where a part of a stratified model came from: its base name and (dimension, label) pairs."""
+
+    base: str
+    labels: tuple[tuple[str, str], ...]
+
+
+@attrs.frozen
+class Compartment:
+    """A state variable.
+
+    ``initial`` is a number or an expression in parameters. A ``pool`` is not people (bacteria,
+    a budget). A ``signed`` variable may be negative. ``position`` pins it to a (column, row) of
+    the diagram.
+    """
+
+    name: str = attrs.field(converter=checked_name)
+    initial: Term = 0.0
+    infected: bool = False
+    description: str = attrs.field(default="", converter=str)
+    units: str = attrs.field(default="", converter=str)
+    pool: bool = False
+    signed: bool = False
+    position: tuple[int, int] | None = None
+    stratum: Stratum | None = None
+
+    def __attrs_post_init__(self) -> None:
+        _convert(self, "initial", _number_or_expression)
+        _convert(self, "position", _cell)
+        for field in ("infected", "pool", "signed"):
+            _convert(self, field, _flag)
+
+
+def _parameter_value(value: object) -> float | Schedule:
+    if isinstance(value, Schedule):
+        return value
+    if value is None:
+        raise ModelError("it is missing. Give a number.")
+    number = _number_or_expression(value)
+    if isinstance(number, Expression):
+        raise ExpressionError(
+            f"{shorten(str(number))!r} is not a number. Give a number, or declare a quantity "
+            "that depends on others with define()."
+        )
+    return number
+
+
+@attrs.frozen
+class Parameter:
+    """A number, or a ``Schedule`` for a value that changes with time."""
+
+    name: str = attrs.field(converter=checked_name)
+    value: float | Schedule
+    description: str = attrs.field(default="", converter=str)
+    units: str = attrs.field(default="", converter=str)
+
+    def __attrs_post_init__(self) -> None:
+        _convert(self, "value", _parameter_value)
+
+
+@attrs.frozen
+class Definition:
+    """A named quantity, such as ``N = S + I + R``."""
+
+    name: str = attrs.field(converter=checked_name)
+    expression: Expression
+    description: str = attrs.field(default="", converter=str)
+    units: str = attrs.field(default="", converter=str)
+    stratum: Stratum | None = None
+
+    def __attrs_post_init__(self) -> None:
+        _convert(self, "expression", as_expression)
+
+
+def default_flow_name(source: str | None, target: str | None, taken: Mapping[str, object]) -> str:
+    """``S_to_I``, ``into_S`` or ``out_of_I``, numbered if that is taken."""
+    stem = f"{source}_to_{target}" if source else f"into_{target}"
+    stem = name = stem if target else f"out_of_{source}"
+    count = 1
+    while name in taken:
+        count += 1
+        name = f"{stem}_{count}"
+    return name
+
+
+@attrs.frozen
+class Flow:
+    """Movement from ``source`` to ``target``, where ``None`` is the outside.
+
+    ``infection`` overrides whether it counts as a new infection. With ``transit``, what leaves
+    now arrives that much later, multiplied by ``survival``. ``death`` declares that an outflow
+    is meant to leave the model.
+    """
+
+    name: str
+    source: str | None = attrs.field(converter=end_name)
+    target: str | None = attrs.field(converter=end_name)
+    rate: RateLaw
+    infection: bool | None = None
+    transit: Expression | None = None
+    survival: Expression = ONE
+    death: bool = False
+    description: str = attrs.field(default="", converter=str)
+    stratum: Stratum | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise ModelError(f"{self.name!r} cannot name a flow. Give some text, or no name.")
+        _convert(self, "rate", as_law)
+        _convert(self, "survival", as_expression)
+        _convert(self, "death", _flag)
+        if self.transit is not None:
+            _convert(self, "transit", as_expression)
+        if self.infection is not None:
+            _convert(self, "infection", _flag)
+        if self.source == self.target:
+            raise ModelError(
+                f"Flow {self.name!r} runs from {self.source or 'the outside'} to itself, which "
+                "changes nothing. For growth, let it come from None (the outside)."
+            )
+        if self.target is None and (self.transit is not None or self.survival != ONE):
+            raise ModelError(
+                f"Flow {self.name!r} leaves the model, so nothing arrives. Remove its transit "
+                "and survival, or give it a target."
+            )
+
+
+def _spelt(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    return FrozenDict({spell(str(name)): value for name, value in values.items()})
+
+
+@attrs.frozen
+class Scenario:
+    """A named set of parameter and initial values, with the time at which a run ends."""
+
+    name: str
+    parameters: Mapping[str, float | Schedule] = attrs.field(factory=dict, converter=_spelt)
+    initial: Mapping[str, Term] = attrs.field(factory=dict, converter=_spelt)
+    end: float | None = None
+    description: str = attrs.field(default="", converter=str)
+
+    def __attrs_post_init__(self) -> None:
+        values = {name: Parameter(name, x).value for name, x in self.parameters.items()}
+        initial = {name: Compartment(name, x).initial for name, x in self.initial.items()}
+        object.__setattr__(self, "parameters", FrozenDict(values))
+        object.__setattr__(self, "initial", FrozenDict(initial))
+        _convert(self, "end", checked_end)
+
+
+def checked_end(end: object) -> float | None:
+    """The time at which a model's usual run ends."""
+    if end is None:
+        return None
+    value = _number_or_expression(end)
+    if not isinstance(value, float) or value <= 0:
+        raise ModelError(f"A run cannot end at {value}. Give a positive number.")
+    return value
