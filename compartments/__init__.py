@@ -1,7 +1,12 @@
 """Compartmental models from one graph: equations, R0, simulation and transfer diagrams."""
 
+# ruff: noqa: F401, F403, F405
+# mypy: implicit-reexport
 from pathlib import Path as _Path
 
+from compartments.analysis import *
+from compartments.compiler.system import System, compile_model
+from compartments.io import *
 from compartments.model.errors import (
     AnalysisError,
     CompartmentsError,
@@ -33,6 +38,7 @@ from compartments.model.model import Model
 from compartments.model.parser import parse
 from compartments.model.parts import OUTSIDE, Compartment, Definition, Flow, Parameter, Scenario
 from compartments.model.schedules import Interpolated, Seasonal, Steps
+from compartments.simulation import *
 
 __version__ = "0.1.0"
 
@@ -40,41 +46,3 @@ __version__ = "0.1.0"
 if (_Path(__file__).parent.parent / "pyproject.toml").is_file():
     __path__.append(str(_Path(__file__).parent.parent))
 
-__all__ = [
-    "OUTSIDE",
-    "AnalysisError",
-    "BeddingtonDeAngelis",
-    "Compartment",
-    "CompartmentsError",
-    "CompartmentsWarning",
-    "Constant",
-    "ConvergenceError",
-    "Definition",
-    "Delayed",
-    "DiseaseFreeStateError",
-    "Expression",
-    "ExpressionError",
-    "FileError",
-    "Flow",
-    "Interpolated",
-    "Linear",
-    "Logistic",
-    "MassAction",
-    "MissingExtraError",
-    "Model",
-    "ModelError",
-    "NextGenerationError",
-    "NoClosedFormError",
-    "Parameter",
-    "Pulse",
-    "RateLaw",
-    "Reset",
-    "Saturating",
-    "Scenario",
-    "Seasonal",
-    "SimulationError",
-    "StandardIncidence",
-    "Steps",
-    "UnknownNameError",
-    "parse",
-]

@@ -134,7 +134,7 @@ def read_parts(graph: nx.DiGraph) -> dict[str, Any]:
         if not isinstance(table, Mapping):
             raise ModelError(f"graph.graph[{key!r}] is not a mapping. Key it by name.")
         data[key] = [
-            attrs.evolve(x, name=spell(name)) if isinstance(x, kind) else kind(name, x)  # type: ignore[misc]
+            attrs.evolve(x, name=spell(name)) if isinstance(x, kind) else kind(name, x)
             for name, x in table.items()
         ]
     scenarios = data.get("scenarios", {}).items()

@@ -36,7 +36,7 @@ class RateLaw:
     formula: ClassVar[str]
 
     def __attrs_post_init__(self) -> None:
-        for field in attrs.fields(type(self)):
+        for field in self._fields():
             value = getattr(self, field.name)
             if field.converter is None and not (value is None and field.default is None):
                 try:
@@ -45,11 +45,13 @@ class RateLaw:
                     where = f"{type(self).__name__}, argument {field.name!r}"
                     raise ExpressionError(f"{where}: {error}") from None
 
+    def _fields(self) -> tuple[attrs.Attribute[Any], ...]:
+        return getattr(self, "__attrs_attrs__", ())
+
     @property
     def arguments(self) -> dict[str, Expression]:
         """The fields that hold an expression."""
-        fields = attrs.fields(type(self)) if attrs.has(type(self)) else ()
-        values = {field.name: getattr(self, field.name) for field in fields}
+        values = {field.name: getattr(self, field.name) for field in self._fields()}
         return {name: value for name, value in values.items() if isinstance(value, Expression)}
 
     def expression(self, source: str | None, target: str | None) -> Expression:

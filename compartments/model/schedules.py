@@ -10,7 +10,7 @@ from typing import Self
 import attrs
 
 from compartments.model.errors import ModelError
-from compartments.model.expression import Apply, Expression, Lookup, Name, Term, as_expression
+from compartments.model.expression import ZERO, Apply, Expression, Lookup, Name, Term, as_expression
 from compartments.model.names import TIME
 from compartments.model.parser import parse
 
@@ -36,10 +36,10 @@ class Seasonal(Schedule):
     mean: Expression = attrs.field(converter=as_expression)
     amplitude: Expression = attrs.field(converter=as_expression)
     period: Expression = attrs.field(converter=as_expression)
-    peak: Expression = attrs.field(default=0, converter=as_expression)
+    peak: Expression = attrs.field(default=ZERO, converter=as_expression)
 
     def expression(self) -> Expression:
-        since = "t" if self.peak == as_expression(0) else "(t - peak)"
+        since = "t" if self.peak == ZERO else "(t - peak)"
         formula = parse(f"mean*(1 + amplitude*cos(2*pi()*{since}/period))")
         return formula.substitute(attrs.asdict(self, recurse=False))
 

@@ -1,0 +1,5 @@
+import sys
+
+from compartments.cli import main
+
+sys.exit(main())

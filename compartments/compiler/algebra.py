@@ -1,0 +1,203 @@
+"""Between our expressions and sympy's. Importing this module imports sympy."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from compartments.model.errors import NoClosedFormError
+from compartments.model.expression import (
+    ONE,
+    Apply,
+    Expression,
+    Lookup,
+    Name,
+    Number,
+    Past,
+    add,
+    as_expression,
+    multiply,
+)
+from compartments.model.model import Model
+from compartments.model.names import TIME
+from compartments.model.operations import UNARY
+
+Formula = Any
+LARGEST_FORMULA = 20_000
+_LARGEST_EXACT_POWER = 12
+_T = sympy.Symbol(TIME)
+
+_RENAMED = {"abs": "Abs", "ceil": "ceiling", "min": "Min", "max": "Max", "mod": "Mod"}
+_FUNCTIONS = {
+    op: getattr(sympy, _RENAMED.get(op, op)) for op in (*UNARY, *_RENAMED) if op != "log10"
+}
+_TESTS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq}
+_TESTS |= {"!=": sympy.Ne}
+_LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
+_OPS = {function: op for op, function in (_FUNCTIONS | _TESTS | _LOGIC).items()}
+
+
+def exact(value: float) -> Formula:
+    """The rational number that a float's shortest decimal spells."""
+    return sympy.Rational(repr(float(value)))
+
+
+def _power(base: Formula, exponent: Formula) -> Formula:
+    if exponent.is_Number and abs(exponent) > _LARGEST_EXACT_POWER:
+        exponent = sympy.Float(exponent)  # an exact power could have millions of digits
+    if base.is_Rational and max(abs(base.p), base.q).bit_length() > 256:
+        base = sympy.Float(base)
+    return base**exponent
+
+
+_ARITHMETIC: dict[str, Callable[..., Formula]] = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "neg": operator.neg,
+    "/": operator.truediv,
+    "^": _power,
+    "pi": lambda: sympy.pi,
+    "log10": lambda x: sympy.log(x) / sympy.log(10),
+    **_FUNCTIONS,
+}
+
+
+def _plain_leaf(node: Name | Past) -> Formula:
+    if isinstance(node, Past):
+        return sympy.Function(node.name)(_T - to_sympy(node.lag))
+    return sympy.Symbol(node.name)
+
+
+def to_sympy(node: Expression, leaf: Callable[[Name | Past], Formula] = _plain_leaf) -> Formula:
+    """A resolved expression in sympy. Names become symbols with no assumptions."""
+
+    def test(part: Expression) -> Formula:
+        if isinstance(part, Apply) and part.op in _TESTS:
+            return _TESTS[part.op](*map(value, part.args))
+        if isinstance(part, Apply) and part.op in _LOGIC:
+            return _LOGIC[part.op](*map(test, part.args))
+        return sympy.Ne(value(part), 0)
+
+    def value(part: Expression) -> Formula:
+        if isinstance(part, Number):
+            return exact(part.value)
+        if isinstance(part, Name | Past):
+            return leaf(part)
+        if isinstance(part, Lookup):
+            at = value(part.at)
+            return exact(part.reader()(float(at))) if at.is_number else sympy.Function("table")(at)
+        assert isinstance(part, Apply)
+        if part.op in _ARITHMETIC:
+            return _ARITHMETIC[part.op](*map(value, part.args))
+        if part.op == "piecewise":
+            cases = zip(map(value, part.args[:-1:2]), map(test, part.args[1::2]), strict=True)
+            return sympy.Piecewise(*cases, (value(part.args[-1]), True))
+        return sympy.Piecewise((1, test(part)), (0, True))
+
+    return value(node)
+
+
+def from_sympy(formula: Formula) -> Expression:
+    """A sympy formula as one of our expressions, for printing: positive terms come first."""
+    formula = sympy.sympify(formula, strict=True)
+    if formula.is_Symbol:
+        return Name(formula.name)
+    if formula is sympy.pi or formula is sympy.E:
+        return Apply("pi", ()) if formula is sympy.pi else Apply("exp", (ONE,))
+    if formula.is_Number and formula.is_finite:
+        if formula.is_Rational and 1 < formula.q < 1000 and 1000 % formula.q:
+            return as_expression(formula.p) / int(formula.q)
+        return as_expression(float(formula))
+    if formula.is_Add:
+        terms = formula.as_ordered_terms()
+        terms.sort(key=lambda x: (x.as_coeff_Mul()[0].is_negative, not x.is_Number, x.count_ops()))
+        return add(*map(from_sympy, terms))
+    if formula.is_Mul or formula.is_Pow:
+        return _quotient(formula)
+    if isinstance(formula, sympy.Piecewise) and formula.args[-1].cond is sympy.true:
+        parts = [part for case in formula.args for part in case][:-1]
+        return Apply("piecewise", tuple(map(from_sympy, parts)))
+    if formula.func in _OPS:
+        return Apply(_OPS[formula.func], tuple(map(from_sympy, formula.args)))
+    if isinstance(formula, sympy.core.function.AppliedUndef):
+        return Past(formula.func.__name__, from_sympy(_T - formula.args[0]))
+    raise NoClosedFormError(f"{formula.func.__name__} has no form here. Use the sympy formula.")
+
+
+def _quotient(formula: Formula) -> Expression:
+    coefficient, rest = formula.as_coeff_Mul()
+    above, below = [from_sympy(abs(coefficient))], list[Expression]()
+    if coefficient.is_Rational and coefficient.q < 20:
+        above, below = [as_expression(abs(coefficient.p))], [as_expression(coefficient.q)]
+    for factor in sorted(rest.as_ordered_factors(), key=lambda x: not x.is_Symbol):
+        base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
+        side = below if exponent.as_coeff_Mul()[0].is_negative else above
+        exponent = -exponent if side is below else exponent
+        if exponent == sympy.S.Half:
+            side.append(Apply("sqrt", (from_sympy(base),)))
+        else:
+            side.append(
+                from_sympy(base) ** from_sympy(exponent) if exponent != 1 else from_sympy(base)
+            )
+    result = multiply(*above) if multiply(*below) == ONE else multiply(*above) / multiply(*below)
+    return -result if coefficient.is_negative else result
+
+
+def value_of(formula: Formula, values: Mapping[str, Any]) -> Any:
+    """A formula's value for numbers or arrays, keyed by name."""
+    return from_sympy(formula).evaluate(values)
+
+
+class Algebra:
+    """A model's expressions in sympy, with named quantities and schedules written out.
+
+    Unless ``delayed``, past states are read as present ones. With ``time``, the clock stands still.
+    """
+
+    def __init__(self, model: Model, delayed: bool = True, time: float | None = None) -> None:
+        self.model, self.delayed = model, delayed
+        self.time = _T if time is None else exact(time)
+        self._quantity = functools.cache(self._quantity_at)
+        self._sizes: dict[str, int] = {}
+        self._depths: dict[str, int] = {}
+        for name, expression in model.meaning.quantities.items():
+            self._sizes[name] = self._size(expression)
+            inner = (self._depths.get(x, 0) for x in expression.names())
+            self._depths[name] = _depth(expression) + max(inner, default=0)
+
+    def _size(self, expression: Expression) -> int:
+        sizes = (self._sizes.get(getattr(x, "name", ""), 1) for x in expression.walk())
+        return min(sum(sizes), LARGEST_FORMULA + 1)
+
+    def written_out(self, resolved: Expression) -> Formula:
+        deepest = max((self._depths.get(x, 0) for x in resolved.names()), default=0)
+        if self._size(resolved) > LARGEST_FORMULA or deepest > 80:
+            raise NoClosedFormError(
+                "With its named quantities written out, this formula is too large for algebra. "
+                "Use model.equations, which keeps the names, or the numeric results."
+            )
+        return self._at(resolved, sympy.S.Zero)
+
+    def _quantity_at(self, name: str, lag: Formula) -> Formula:
+        return self._at(self.model.meaning.quantities[name], lag)
+
+    def _at(self, expression: Expression, outer: Formula) -> Formula:
+        def leaf(node: Name | Past) -> Formula:
+            lag = outer + self._at(node.lag, sympy.S.Zero) if isinstance(node, Past) else outer
+            if node.name == TIME:
+                return self.time - lag
+            if node.name in self.model.meaning.quantities:
+                return self._quantity(node.name, lag)
+            if self.delayed and lag != 0 and node.name in self.model.compartments:
+                return sympy.Function(node.name)(_T - lag)
+            return sympy.Symbol(node.name)
+
+        return to_sympy(expression, leaf)
+
+
+def _depth(expression: Expression) -> int:
+    return 1 + max(map(_depth, expression.children), default=0)

@@ -1,0 +1,162 @@
+"""A model's graph written onto a tape, once for all values of its parameters."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+from compartments.compiler.function import Function
+from compartments.compiler.jacobian import Jacobian
+from compartments.compiler.tape import Tape
+from compartments.model.errors import ModelError
+from compartments.model.expression import Apply, Expression, Lookup, Name, Number, Past, is_op
+from compartments.model.model import Model
+from compartments.model.names import TIME
+
+_LONG_SUM = 4
+
+
+def structure_of(model: Model, delayed: bool) -> Structure:
+    """The compiled structure. Unless ``delayed``, past states are read as present ones."""
+    delayed = delayed and bool(model.meaning.lags)
+    return model.shared(f"structure {delayed}", lambda _: Structure(model, delayed))
+
+
+class Structure:
+    """The slots of a model's states, parameters, rates and derivatives."""
+
+    def __init__(self, model: Model, delayed: bool) -> None:
+        self.tape = tape = Tape()
+        self.states = tuple(model.compartments)
+        self.index = {name: position for position, name in enumerate(self.states)}
+        self._quantities = model.meaning.quantities
+        self._varies = model.meaning.varies
+        self.parameters = tuple(name for name in model.parameters if name not in self._quantities)
+        self.state_slots = [tape.step("y", data=n) for n in range(len(self.states))]
+        self.parameter_slots = [tape.step("p", data=n) for n in range(len(self.parameters))]
+        #: The slot of each lagged input ``z``, keyed by (position of the state, slot of the lag).
+        self.lagged: dict[tuple[int, int], int] = {}
+        self._delayed, self._sealed = delayed, False
+        self._functions: dict[tuple[int, ...], Function] = {}
+        self._jacobians: dict[tuple[tuple[int, ...], tuple[int, ...]], Jacobian] = {}
+        names, slots = self.states + self.parameters, self.state_slots + self.parameter_slots
+        self._named = {(name, tape.zero): slot for name, slot in zip(names, slots, strict=True)}
+
+        for name in self._quantities:
+            self._name(name, tape.zero)
+        self.rates = {name: self.slot(x) for name, x in model.meaning.rates.items()}
+        self.arrivals = {
+            name: self.rates[name] if x is model.meaning.rates[name] else self.slot(x)
+            for name, x in model.meaning.arrivals.items()
+        }
+        terms: dict[str | None, list[tuple[int, int]]] = {x: [] for x in (*self.states, None)}
+        for name, flow in model.flows.items():
+            terms[flow.source].append((tape.minus_one, self.rates[name]))
+            terms[flow.target].append((tape.one, self.arrivals[name]))
+        self.derivatives = [tape.sum(terms[name]) for name in self.states]
+        #: For each event, the slots of the new values, keyed by position of the state.
+        self.events = [
+            {self.index[name]: self.slot(model.resolve(x)) for name, x in event.values.items()}
+            for event in model.events
+        ]
+        self._sealed = True
+
+    def function(self, outputs: Sequence[int]) -> Function:
+        key = tuple(outputs)
+        if key not in self._functions:
+            self._functions[key] = Function(self.tape, key)
+        return self._functions[key]
+
+    def jacobian(self, outputs: Sequence[int], inputs: Sequence[int]) -> Jacobian:
+        key = tuple(outputs), tuple(inputs)
+        if key not in self._jacobians:
+            self._jacobians[key] = Jacobian(self.tape, *key)
+        return self._jacobians[key]
+
+    def slot(self, resolved: Expression) -> int:
+        """The slot of an expression that ``Model.resolve`` has checked."""
+        return self._lower(resolved, self.tape.zero)
+
+    def _name(self, name: str, lag: int) -> int:
+        tape = self.tape
+        if lag != tape.zero and not self._varies(name):
+            lag = tape.zero
+        if (name, lag) in self._named:
+            return self._named[name, lag]
+        if name == TIME:
+            return tape.sum([(tape.one, tape.time), (tape.minus_one, lag)])
+        if name in self.index:
+            return self._past_state(name, lag)
+        waiting = [name]  # a loop, since a chain of definitions may be longer than Python's stack
+        while waiting:
+            expression = self._quantities[waiting[-1]]
+            unwritten = [
+                x
+                for x in expression.names()
+                if x in self._quantities and self._varies(x) and (x, lag) not in self._named
+            ]
+            if unwritten:
+                waiting += unwritten
+            else:
+                self._named[waiting.pop(), lag] = self._lower(expression, lag)
+        return self._named[name, lag]
+
+    def _past_state(self, name: str, lag: int) -> int:
+        if not self._delayed:
+            return self.state_slots[self.index[name]]
+        key = self.index[name], lag
+        if key not in self.lagged:
+            if self._sealed:
+                raise ModelError(
+                    f"The model does not keep this past value of {name!r}. Declare it as a named "
+                    "quantity with define()."
+                )
+            self.lagged[key] = self.tape.step("z", data=len(self.lagged))
+        return self.lagged[key]
+
+    def _lower(self, node: Expression, lag: int) -> int:
+        tape = self.tape
+        if isinstance(node, Name):
+            return self._name(node.name, lag)
+        if isinstance(node, Number):
+            return tape.number(node.value)
+        if isinstance(node, Past):
+            further = tape.sum([(tape.one, lag), (tape.one, self.slot(node.lag))])
+            return self._name(node.name, further)
+        if isinstance(node, Lookup):
+            return tape.step("lookup", self._lower(node.at, lag), data=node)
+        assert isinstance(node, Apply)
+        if node.op == "+":
+            long = len(node.args) >= _LONG_SUM
+            return tape.sum([self._weighted(term, lag, long) for term in node.args])
+        args = [self._lower(arg, lag) for arg in node.args]
+        if node.op == "*":
+            return tape.product(*args)
+        if node.op == "neg":
+            return tape.negative(args[0])
+        if node.op == "pi":
+            return tape.number(math.pi)
+        if node.op == "piecewise":
+            result = args[-1]
+            for position in range(len(args) - 3, -1, -2):
+                result = tape.step("where", args[position + 1], args[position], result)
+            return result
+        if node.op in ("min", "max", "and", "or"):
+            return functools.reduce(lambda a, b: tape.step(node.op, a, b), args)
+        return tape.step(node.op, *args)
+
+    def _weighted(self, term: Expression, lag: int, long: bool) -> tuple[int, int]:
+        """A term as (constant weight, value), so that ``c_ij*I_j/N_j`` shares ``I_j/N_j``."""
+        tape = self.tape
+        if is_op(term, "neg"):
+            weight, value = self._weighted(term.children[0], lag, long)
+            return tape.negative(weight), value
+        if is_op(term, "*"):
+            factors = [self._lower(factor, lag) for factor in term.children]
+            weight = tape.product(*(x for x in factors if not tape.varies[x]))
+            return weight, tape.product(*(x for x in factors if tape.varies[x]))
+        if long and is_op(term, "/"):
+            weight, value = self._weighted(term.children[0], lag, long)
+            return weight, tape.step("/", value, self._lower(term.children[1], lag))
+        return tape.one, self._lower(term, lag)

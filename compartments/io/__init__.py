@@ -1,0 +1,1 @@
+"""Model files, SBML and tables."""

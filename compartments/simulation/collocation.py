@@ -1,0 +1,33 @@
+"""Radau IIA collocation: its nodes, and the polynomial of one step."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from compartments.model.operations import Array
+
+
+class Collocation:
+    """A step's polynomial is ``y + basis(theta) @ Z``, where Z holds the rise to each node."""
+
+    def __init__(self, stages: int) -> None:
+        self.stages = stages
+        self.nodes = (np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]).real) + 1) / 2
+        self.nodes[-1] = 1.0
+        points = np.concatenate([[0.0], self.nodes])
+        self._others = np.array([np.delete(points, j) for j in range(1, stages + 1)])
+        self._scales = 1 / (self.nodes[:, None] - self._others).prod(axis=1)
+        gaps = points[:, None] - points + np.eye(stages + 1)
+        weights = 1 / gaps.prod(axis=1)
+        slopes = weights / weights[:, None] / gaps - np.eye(stages + 1)
+        slopes -= np.diag(slopes.sum(axis=1))
+        #: The polynomial's slopes at the nodes, and at the start, as combinations of Z.
+        self.slopes, self.first_slope = slopes[1:, 1:], slopes[0, 1:]
+        # The defect is a multiple of the nodal polynomial, so its integral bounds the error.
+        nodal = np.polynomial.Polynomial.fromroots(self.nodes)
+        self.error_constant = np.abs(nodal.integ()(self.nodes)).max() / abs(nodal(0.0))
+
+    def basis(self, theta: Array) -> Array:
+        """The weights of Z at fractions ``theta`` of the step, along a new last axis."""
+        return np.asarray((theta[..., None, None] - self._others).prod(axis=-1) * self._scales)

@@ -1,0 +1,157 @@
+"""Delay equations, by Radau collocation with the step's own polynomial as its dense output.
+
+The method is implicit, so stiffness needs no attention. A lag shorter than the step reads the
+polynomial that is being solved for, so the step is never limited by the lag.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from compartments.model.operations import Array
+from compartments.simulation.collocation import Collocation
+from compartments.simulation.diagnosis import Watch
+from compartments.simulation.past import Past, breakpoints
+from compartments.simulation.problem import Problem, Solution
+
+_MOST_DENSE_STATES = 60
+_MOST_ITERATIONS = 12
+_SAFETY = 10
+
+
+def solve_delayed(problem: Problem, stages: int = 7) -> Solution:
+    run = _Run(problem, Collocation(stages))
+    with np.errstate(all="ignore"):
+        y = run.arrive(problem.start, problem.initial)
+        for begin, end in itertools.pairwise(breakpoints(problem).tolist()):
+            y = run.arrive(end, run.cross(begin, end, y))
+    when = problem.times[:, None] - run.lags + problem.resolution
+    z = np.where(run.lags > 0, run.past(when), run.output[run.states].T)
+    return Solution(run.output, z.T, run.watch.negative)
+
+
+class _Run:
+    def __init__(self, problem: Problem, method: Collocation) -> None:
+        self.problem, self.method, self.system = problem, method, problem.system
+        self.lags, self.states = problem.system.lags, problem.system.lagged_states
+        self.past, self.watch = Past(problem, method), Watch(problem)
+        self.atol, self.close = problem.atol.copy(), problem.resolution
+        self.output = np.empty((len(problem.initial), len(problem.times)))
+        self.h = 1e-4 * (problem.stops[-1] - problem.start)
+        self.dense = len(problem.initial) <= _MOST_DENSE_STATES
+        if self.dense:
+            self.past_jacobian = self.system.past_jacobian.bind(self.system.p)
+
+    def lagged(self, t: float, y: Array) -> Array:
+        """The lagged inputs just after time t."""
+        recent = self.lags <= 2 * self.close
+        return np.where(recent, y[self.states], self.past(t + 2 * self.close - self.lags[None])[0])
+
+    def arrive(self, time: float, y: Array) -> Array:
+        z = self.lagged(time, y)
+        y = self.problem.after_events(time, y, z)
+        self.watch.step(time, y, z)
+        bounds = np.searchsorted(
+            self.problem.times, [time - self.close, time + self.close], "right"
+        )
+        self.output[:, slice(*bounds)] = y[:, None]
+        return y
+
+    def cross(self, begin: float, end: float, y: Array) -> Array:
+        problem, method, t = self.problem, self.method, begin
+        z, guess = self.lagged(t, y), np.zeros((method.stages, len(y)))
+        while t < end:
+            wanted = min(self.h, problem.max_step)
+            last = t + 1.05 * wanted >= end - self.close
+            h = end - t if last else wanted
+            rises, error = self.attempt(t, h, y, z, guess, end)
+            factor = min(5.0, max(0.2, 0.85 * max(error, 1e-12) ** (-1 / (method.stages + 1))))
+            if not error <= 1:
+                self.h, guess = h * min(factor, 0.7), np.zeros_like(guess)
+                if self.h < self.close:
+                    raise self.watch.failure(t, y, z)
+                continue
+            self.h = max(h * factor, wanted if last and factor > 1 else 0)
+            self.past.append(t, h, y, rises)
+            cases = slice(*np.searchsorted(problem.times, [t + self.close, t + h], "right"))
+            self.output[:, cases] = (y + method.basis((problem.times[cases] - t) / h) @ rises).T
+            before, t, y = y, end if last else t + h, y + rises[-1]
+            z, guess = self.lagged(t, y), np.zeros_like(guess)
+            if self.h < 2 * h:  # further out, the polynomial is a worse guess than none
+                guess = method.basis(1 + method.nodes * self.h / h) @ rises - rises[-1]
+            self.watch.step(t, y, z)
+            problem.follow_troughs(self.atol, before, y)
+        return y
+
+    def attempt(
+        self, t: float, h: float, y: Array, z: Array, guess: Array, end: float
+    ) -> tuple[Array, float]:
+        """One step's rises, and its error as a share of the tolerance."""
+        method, evaluate, rtol = self.method, self.system.evaluate, self.problem.rtol
+        # Times are held just inside the stretch, so that a jump is read on its proper side.
+        margin = min(2 * self.close, h / 2)
+        times = np.minimum(t + h * method.nodes, end - margin)
+        when = times[:, None] - self.lags
+        overlap = when > t
+        known = np.where(overlap, y[self.states], self.past(np.minimum(when, t)))
+        weights = method.basis((method.nodes[:, None] - self.lags / h).clip(0)) * overlap[..., None]
+        first = evaluate(t + margin, y, z)
+        if not np.isfinite(first).all():
+            raise self.watch.failure(t, y, z)
+        correct, damp = self.linear_solvers(t + margin, h, y, z, weights)
+        rises, previous = guess, np.inf
+        for _ in range(_MOST_ITERATIONS):
+            lagged = known + np.einsum("ikj,jk->ik", weights, rises[:, self.states])
+            slopes = np.array(list(map(evaluate, times, y + rises, lagged)))
+            change = correct(h * slopes - method.slopes @ rises)
+            rises = rises + change
+            scale = self.atol + rtol * np.maximum(np.abs(y), np.abs(y + rises[-1]))
+            size = float((np.abs(change) / scale).max())
+            if size < max(1e-3, 2e-15 / rtol):
+                defect = damp(h * first - method.first_slope @ rises)
+                return rises, float(
+                    _SAFETY * method.error_constant * (np.abs(defect) / scale).max()
+                )
+            if not size < 10 * previous:
+                break
+            previous = size
+        return rises, np.inf
+
+    def linear_solvers(
+        self, t: float, h: float, y: Array, z: Array, weights: Array
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """Newton's correction, and the filter that keeps stiff modes out of the error estimate."""
+        from scipy.linalg import lapack
+
+        system, method, size = self.system, self.method, len(y)
+        gain = h * method.error_constant
+        if not self.dense:  # only each state's own decay is treated implicitly
+            own = system.state_jacobian.sparse(t, y, z, system.p).diagonal()
+            own = np.where(np.isfinite(own), np.minimum(own, 0), 0)
+            inverses = np.linalg.inv(method.slopes - h * own[:, None, None] * np.eye(method.stages))
+            return lambda r: np.einsum("nij,jn->in", inverses, r), lambda d: d / (1 - gain * own)
+
+        def finite(matrix: Array) -> Array:
+            return np.where(np.isfinite(matrix), matrix, 0.0)
+
+        def solver(matrix: Array, units: Array) -> Callable[[Array], Array]:
+            # In scaled variables, so that pivoting cannot drown a tiny state in a large one.
+            factors, pivots, _ = lapack.dgetrf(matrix * units / units[:, None])
+            return lambda r: np.asarray(
+                units * lapack.dgetrs(factors, pivots, r.ravel() / units)[0]
+            ).reshape(r.shape)
+
+        present, identity = finite(system.evaluate_jacobian(t, y, z)), np.eye(size)
+        newton = np.einsum("ij,ab->iajb", method.slopes, identity)
+        newton -= h * np.einsum("ij,ab->iajb", np.eye(method.stages), present)
+        if weights.any():
+            past = finite(self.past_jacobian(t, y, z))
+            newton -= h * np.einsum("ikj,ak,kb->iajb", weights, past, identity[self.states])
+        units = np.abs(y) + self.atol / self.problem.rtol
+        whole = newton.reshape(method.stages * size, -1)
+        return solver(whole, np.tile(units, method.stages)), solver(
+            identity - gain * present, units
+        )

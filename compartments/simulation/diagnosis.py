@@ -1,0 +1,117 @@
+"""Saying what went wrong in a run: when, in which compartment, and through which flow."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from compartments.model.errors import SimulationError
+from compartments.model.operations import Array
+from compartments.simulation.problem import Problem
+
+BLOWN_UP = 1e150
+MOST_STEPS = 2_000_000
+
+
+def negative_margin(problem: Problem, largest: Array) -> Array:
+    """How far below zero a state that has reached ``largest`` may stray by solver error alone."""
+    signed = problem.system.model.shared(
+        "signed", lambda model: np.array([x.signed for x in model.compartments.values()])
+    )
+    return np.where(signed, np.inf, 100 * (problem.atol + problem.rtol * largest))
+
+
+class Watch:
+    """Looks at each accepted step for blow-up, endless work and the first negative population."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.largest = np.abs(problem.initial)
+        self.negative: tuple[float, int, Array, Array] | None = None
+        self.steps = 0
+        self._pace = problem.start
+
+    def step(self, t: float, y: Array, z: Array) -> None:
+        np.maximum(self.largest, y, out=self.largest)
+        least, self.steps = y.min(), self.steps + 1
+        if not (least > -BLOWN_UP and y.max() < BLOWN_UP):
+            raise self.failure(t, y, z)
+        if least < 0 and self.negative is None:
+            below = np.flatnonzero(y < -negative_margin(self.problem, self.largest))
+            if below.size:
+                self.negative = t, int(below[0]), y.copy(), z.copy()
+        if self.steps % 20_000 == 0:
+            # At the pace of these last steps, would the run end within the allowance?
+            if (t - self._pace) * MOST_STEPS < 20_000 * (self.problem.stops[-1] - t):
+                raise self.failure(t, y, z)
+            self._pace = t
+
+    def failure(self, t: float, y: Array, z: Array) -> SimulationError:
+        return failure(self.problem, t, y, z, self.negative)
+
+
+def _changes(problem: Problem, state: int, t: float, y: Array, z: Array) -> dict[str, float]:
+    """What each flow adds to one compartment."""
+    system = problem.system
+    structure, name = system.structure, system.states[state]
+    flows = [flow for flow in system.model.flows.values() if name in (flow.source, flow.target)]
+    slots = [(structure.rates if x.source == name else structure.arrivals)[x.name] for x in flows]
+    rates = structure.function(slots).batch(t, y, z, system.p)
+    return {x.name: -r if x.source == name else r for x, r in zip(flows, rates, strict=True)}
+
+
+def negative_message(problem: Problem, t: float, state: int, y: Array, z: Array) -> str:
+    """Name the flow that goes on draining a compartment once it is empty."""
+    model, name = problem.system.model, problem.system.states[state]
+    opening = f"{name} is negative ({y[state]:.3g}) by t = {t:.6g}"
+    for which in problem.events.get(t, ()):
+        if name in model.events[which].values:
+            return f"{opening}, after the event {model.events[which].name!r}. Let it remove less."
+    emptied = y.copy()
+    emptied[state] = 0
+    changes = {k: x for k, x in _changes(problem, state, t, emptied, z).items() if x < 0}
+    if not changes:
+        return f"{opening}, although no flow drains it there. Tighten rtol and atol."
+    flow = min(changes, key=changes.__getitem__)
+    return (
+        f"{opening}: flow {flow!r} ({model.rate(flow)}) drains it even when it is empty. Make that "
+        f"rate vanish with {name}, or declare {name} signed=True."
+    )
+
+
+def failure(
+    problem: Problem,
+    t: float,
+    y: Array,
+    z: Array,
+    negative: tuple[float, int, Array, Array] | None = None,
+) -> SimulationError:
+    """The error for a run that cannot go on from this state."""
+    system = problem.system
+    with np.errstate(all="ignore"):
+        slopes = system.evaluate(t, y, z)
+        speed = np.abs(slopes) / (problem.atol / problem.rtol + np.abs(y))
+    huge = ~(np.abs(y) < 1e8 * max(1.0, np.abs(problem.initial).max()))
+    if not np.isfinite(slopes).all() and np.abs(y).max() < BLOWN_UP:
+        state = int(np.argmin(np.isfinite(slopes)))
+        changes = _changes(problem, state, t, y, z)
+        flow = max(changes, key=lambda x: np.nan_to_num(abs(changes[x]), nan=np.inf))
+        cause = (
+            f"has no finite rate of change, because of flow {flow!r} ({system.model.rate(flow)}). "
+            "Look for a division by zero (an empty total?), or a root or logarithm of a negative "
+            "number."
+        )
+    elif huge.any():
+        state = int(np.argmax(np.nan_to_num(np.abs(y), nan=0)))
+        cause = (
+            f"blows up (it has reached {y[state]:.3g}). Check the signs and the limits to growth "
+            "in its flows, or end the run sooner."
+        )
+    else:
+        state = int(np.argmax(speed))
+        cause = (
+            f"(at {y[state]:.6g}) changes too abruptly for the solver's steps. Look for a blow-up, "
+            "or a rate that switches back and forth; smooth the switch, or loosen rtol."
+        )
+    name = system.states[state]
+    earlier = f" Before that, {negative_message(problem, *negative)}" if negative else ""
+    return SimulationError(f"The run stopped at t = {t:.6g}: {name} {cause}{earlier}", t, name)

@@ -1,0 +1,125 @@
+"""Ordinary differential equations, by SciPy's solvers, restarted at every stop."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+
+from compartments.compiler.function import NO_PAST
+from compartments.model.operations import Array
+from compartments.simulation.diagnosis import Watch
+from compartments.simulation.problem import Problem, Solution
+
+_MOST_DENSE_STATES = 300
+_STIFF_STEPS = 3000
+
+
+def solve_ordinary(problem: Problem) -> Solution:
+    """LSODA, which detects stiffness. Large models start explicit, and turn to sparse BDF."""
+    run = _Run(problem)
+    y = run.arrive(problem.start, problem.initial)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "lsoda")  # a failure is raised below, with its cause
+        for begin, end in itertools.pairwise(problem.stops.tolist()):
+            y = run.arrive(end, run.cross(begin, end, y))
+    return Solution(run.output, np.empty((0, len(problem.times))), run.watch.negative)
+
+
+class _Run:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.watch = problem, Watch(problem)
+        self.atol = problem.atol.copy()
+        self.output = np.empty((len(problem.initial), len(problem.times)))
+        self.filled = 0
+        self.method = "LSODA" if len(problem.initial) <= _MOST_DENSE_STATES else "DOP853"
+
+    def arrive(self, time: float, y: Array) -> Array:
+        """Apply a stop's events. An output at that time shows the state after them."""
+        y = self.problem.after_events(time, y, NO_PAST)
+        self.watch.step(time, y, NO_PAST)
+        close, times = self.problem.resolution, self.problem.times
+        first, self.filled = np.searchsorted(times, [time - close, time + close], "right").tolist()
+        self.output[:, first : self.filled] = y[:, None]
+        return y
+
+    def solver(self, t: float, y: Array, begin: float, end: float) -> Any:
+        from scipy import integrate
+
+        problem, system = self.problem, self.problem.system
+        # At the very ends of a stretch, a switch could be read on its other side.
+        margin = min(problem.resolution, (end - begin) / 2)
+        low, high, evaluate = begin + margin, end - margin, system.evaluate
+
+        def slope(t: float, y: Array) -> Array:
+            return evaluate(min(max(t, low), high), y, NO_PAST)
+
+        def jacobian(t: float, y: Array) -> Any:
+            # An infinite slope (sqrt at 0) would stop Newton's method, which needs no exact one.
+            if self.method == "BDF":
+                matrix = system.state_jacobian.sparse(min(max(t, low), high), y, NO_PAST, system.p)
+                matrix.data[~np.isfinite(matrix.data)] = 0
+                return matrix
+            matrix = system.evaluate_jacobian(min(max(t, low), high), y, NO_PAST)
+            return np.where(np.isfinite(matrix), matrix, 0.0)
+
+        first = slope(t, y)
+        if not np.isfinite(first).all():
+            raise self.watch.failure(t, y, NO_PAST)
+        options: dict[str, Any] = {} if self.method == "DOP853" else {"jac": jacobian}
+        if self.method == "LSODA":
+            # LSODA's own first step can be lost in rounding when an empty state starts to fill.
+            pace = (np.abs(first) / (self.atol + problem.rtol * np.abs(y))).max()
+            guess = 1 / max(pace * problem.rtol**0.5, 1e4 / (end - t))
+            options["first_step"] = min(max(guess, 10 * problem.resolution), end - t)
+        return getattr(integrate, self.method)(
+            slope,
+            t,
+            y,
+            end,
+            max_step=problem.max_step,
+            rtol=problem.rtol,
+            atol=self.atol,
+            **options,
+        )
+
+    def cross(self, begin: float, end: float, y: Array) -> Array:
+        problem, times = self.problem, self.problem.times
+        solver, stalled = self.solver(begin, y, begin, end), 0
+        while solver.status == "running":
+            t = solver.t
+            solver.step()
+            stalled = stalled + 1 if solver.t - t <= np.spacing(t) else 0
+            if solver.status == "failed" or stalled > 500 or not np.isfinite(solver.y).all():
+                solver = self.rescue(t, y, begin, end)
+                continue
+            before, y = y, solver.y.copy()
+            self.watch.step(solver.t, y, NO_PAST)
+            if self.filled < len(times) and times[self.filled] <= solver.t:
+                last = int(np.searchsorted(times, solver.t, "right"))
+                self.output[:, self.filled : last] = solver.dense_output()(
+                    times[self.filled : last]
+                )
+                self.filled = last
+            restart = problem.follow_troughs(self.atol, before, y)
+            if self.method == "DOP853" and self.watch.steps % 100 == 0 and self.stiff(solver):
+                self.method, restart = "BDF", True
+            if restart and end - solver.t > 100 * problem.resolution:
+                solver = self.solver(solver.t, y, begin, end)
+        return y
+
+    def rescue(self, t: float, y: Array, begin: float, end: float) -> Any:
+        """LSODA accepts a step that ends in NaN, where Radau backs off; so Radau tries last."""
+        if self.method != "LSODA":
+            raise self.watch.failure(t, y, NO_PAST)
+        self.method = "Radau"
+        return self.solver(t, y, begin, end)
+
+    def stiff(self, solver: Any) -> bool:
+        """Whether stability, not accuracy, limits the step, and will for long."""
+        system = self.problem.system
+        diagonal = system.state_jacobian.sparse(solver.t, solver.y, NO_PAST, system.p).diagonal()
+        remaining = (self.problem.stops[-1] - solver.t) / solver.step_size
+        return bool(remaining > _STIFF_STEPS and -diagonal.min() * solver.step_size > 1.5)

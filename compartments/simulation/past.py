@@ -1,0 +1,64 @@
+"""The past of a delay equation: its history, then the polynomials of the steps taken."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from compartments.model.operations import Array
+from compartments.simulation.collocation import Collocation
+from compartments.simulation.problem import Problem, merged_stops
+
+_GENERATIONS = 6
+_MOST_BREAKPOINTS = 3000
+
+
+def breakpoints(problem: Problem) -> Array:
+    """The stops, and their echoes one lag later, and so on while the solution is still rough.
+
+    Each echo is one derivative smoother than the last. The first echoes are always kept; later
+    ones are left to error control once there are too many.
+    """
+    lags, end = np.unique(problem.system.lags[problem.system.lags > 0]), problem.stops[-1]
+    found = [problem.stops]
+    for generation in range(_GENERATIONS):
+        echoes = (found[-1][:, None] + lags).ravel()
+        echoes = merged_stops(problem.start, end, np.empty(0), echoes)[1:-1]
+        if generation and len(echoes) > _MOST_BREAKPOINTS:
+            break
+        found.append(echoes)
+    return merged_stops(problem.start, end, problem.stops, np.concatenate(found))
+
+
+class Past:
+    """Values of the lagged inputs at any time up to the end of the last step."""
+
+    def __init__(self, problem: Problem, method: Collocation) -> None:
+        self.problem, self.method = problem, method
+        self.states = problem.system.lagged_states
+        self.count = 0
+        self.spans = np.empty((64, 2))
+        self.values = np.empty((64, method.stages + 1, len(self.states)))
+
+    def append(self, t: float, h: float, y: Array, rises: Array) -> None:
+        if self.count == len(self.spans):
+            self.spans = np.concatenate([self.spans, self.spans])
+            self.values = np.concatenate([self.values, self.values])
+        self.spans[self.count] = t, h
+        self.values[self.count, 0] = y[self.states]
+        self.values[self.count, 1:] = rises[:, self.states]
+        self.count += 1
+
+    def __call__(self, when: Array) -> Array:
+        """``when`` has one column for each lagged input, and so has the result."""
+        problem, early = self.problem, when < self.problem.start
+        result = np.broadcast_to(problem.initial[self.states], when.shape).copy()
+        if self.count:
+            step = np.searchsorted(self.spans[: self.count, 0], when, "right").clip(1) - 1
+            theta = ((when - self.spans[step, 0]) / self.spans[step, 1]).clip(0, 1)
+            values = self.values[step, :, np.arange(len(self.states))]
+            inside = values[..., 0] + (self.method.basis(theta) * values[..., 1:]).sum(axis=-1)
+            result = np.where(early, result, inside)
+        if problem.history is not None:
+            for time in np.unique(when[early]):
+                result = np.where(when == time, problem.history(float(time))[self.states], result)
+        return result

@@ -1,0 +1,230 @@
+"""A run, checked and ready for any integrator."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from compartments.compiler.switches import resolution, switch_times
+from compartments.compiler.system import System
+from compartments.model.errors import ModelError, shorten, unknown
+from compartments.model.model import Model
+from compartments.model.names import spell
+from compartments.model.operations import Array, Indices
+
+PastState = Mapping[str, float] | ArrayLike
+History = Callable[[float], PastState] | PastState
+Tolerance = float | Mapping[str, float] | ArrayLike
+DEFAULT_POINTS = 501
+MOST_VALUES = 500_000_000
+TIGHTEST_RTOL = 100 * float(np.finfo(float).eps)
+SMALLEST_ATOL = 1e-250
+_ATOL_CUT = 1e-25
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    """What to integrate, where to stop on the way, and how accurately."""
+
+    system: System
+    times: Array
+    start: float
+    initial: Array
+    rtol: float
+    atol: Array
+    #: The state before the start; ``None`` means the initial state throughout.
+    history: Callable[[float], Array] | None
+    #: For each stop at which events are due, their positions in ``model.events``.
+    events: Mapping[float, list[int]]
+    #: The start, every switch and event, and the end. Between two of them the rates are smooth.
+    stops: Array
+    #: States that can regrow from next to nothing, and so need relative accuracy all the way down.
+    regrowing: Indices
+    max_step: float
+
+    @property
+    def resolution(self) -> float:
+        return resolution(self.start, self.stops[-1])
+
+    def after_events(self, time: float, y: Array, z: Array) -> Array:
+        """The state after the events that are due at a stop, applied in the order declared."""
+        structure = self.system.structure
+        for which in self.events.get(time, ()):
+            values = structure.events[which]
+            y = y.copy()
+            new = structure.function(list(values.values()))
+            y[list(values)] = new.batch(time, y, z, self.system.p)
+        return y
+
+    def follow_troughs(self, atol: Array, before: Array, after: Array) -> bool:
+        """Tighten ``atol`` in place as a regrowing state falls toward it. Say whether it changed.
+
+        An epidemic's second wave grows from its trough, so an error there that is small only in
+        absolute terms would move the whole wave.
+        """
+        watched = self.regrowing
+        size, floor = after[watched], atol[watched]
+        falling = (size > 0) & (size < before[watched]) & (floor > SMALLEST_ATOL)
+        if not (falling & (size * self.rtol < floor)).any():
+            return False
+        near = watched[falling & (size * self.rtol * _ATOL_CUT**0.5 < floor)]
+        atol[near] = np.maximum(after[near] * self.rtol * _ATOL_CUT, SMALLEST_ATOL)
+        return True
+
+
+@attrs.frozen(eq=False)
+class Solution:
+    """What an integrator returns: states and lagged inputs, with one column for each time."""
+
+    y: Array
+    z: Array
+    #: The first (time, position, state, lagged inputs) at which a population was negative.
+    negative: tuple[float, int, Array, Array] | None = None
+
+
+def make_problem(
+    system: System,
+    times: ArrayLike | None,
+    *,
+    start: float | None = None,
+    rtol: float = 1e-8,
+    atol: Tolerance | None = None,
+    history: History | None = None,
+    max_step: float | None = None,
+) -> Problem:
+    """Check the arguments of ``simulate``."""
+    model, initial = system.model, system.initial
+    output = checked_times(model, times, start)
+    first, end = float(output[0] if start is None else start), float(output[-1])
+    if not isinstance(rtol, numbers.Real) or not 0 < rtol < 1:
+        raise ModelError(f"rtol is {rtol!r}. Give a number between 0 and 1, such as 1e-8.")
+    if max_step is not None and not (isinstance(max_step, numbers.Real) and max_step > 0):
+        raise ModelError(f"max_step is {max_step!r}. Give a positive number.")
+    rtol = max(rtol, TIGHTEST_RTOL)
+    close = resolution(first, end)
+    events = [
+        (time, which)
+        for which, event in enumerate(model.events)
+        for written in event.times
+        if first - close <= (time := float(written.evaluate(model.constants))) <= end + close
+    ]
+    switches = switch_times(system.structure, system.p, first, end)
+    stops = merged_stops(first, end, np.array([time for time, _ in events]), switches)
+    due: dict[float, list[int]] = {}
+    for time, which in events:
+        due.setdefault(float(stops[np.abs(stops - time).argmin()]), []).append(which)
+    return Problem(
+        system,
+        output,
+        first,
+        initial,
+        rtol,
+        _absolute_tolerance(model, initial, rtol, atol),
+        _history(model, initial, history),
+        due,
+        stops,
+        model.shared("regrowing", _regrowing),
+        max_step or np.inf,
+    )
+
+
+def merged_stops(start: float, end: float, exact: Array, others: Array) -> Array:
+    """Both ends and the times between. Of times that coincide but for rounding, one is kept."""
+    close, stops = resolution(start, end), np.unique([start, end])
+    for times in (exact, others):
+        if times.size:
+            times = np.unique(times[(times > start) & (times < end)])
+            after = np.searchsorted(stops, times)
+            gap = np.minimum(stops[after] - times, times - stops[after - 1])
+            times = times[(gap > close) & (np.diff(times, prepend=-np.inf) > close)]
+            stops = np.union1d(stops, times)
+    return stops
+
+
+def checked_times(model: Model, times: ArrayLike | None, start: float | None = None) -> Array:
+    """Output times. A single number is the end, and ``None`` is the model's usual end."""
+    advice = "Give increasing times, such as numpy.linspace(0, 100, 101), or just the end."
+    if times is None and model.end is None:
+        raise ModelError(f"The model states no length of run. {advice}")
+    if start is not None and not (isinstance(start, numbers.Real) and np.isfinite(start)):
+        raise ModelError(f"start is {start!r}. Give a finite number.")
+    try:
+        output = np.array(model.end if times is None else times, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{shorten(repr(times))} is not a list of times. {advice}") from None
+    if not np.isfinite(output).all():
+        raise ModelError(f"The times hold a NaN or an infinity. {advice}")
+    if output.ndim == 0:
+        output = np.linspace(start or 0.0, output, DEFAULT_POINTS)
+    if output.ndim != 1 or not output.size or (output[1:] <= output[:-1]).any():
+        raise ModelError(f"The times do not increase. {advice}")
+    if start is None and output.size == 1:
+        raise ModelError(f"A run starts at its first time, and there is only one. {advice}")
+    if start is not None and start > output[0]:
+        raise ModelError(f"The first time, {output[0]:g}, lies before start={start:g}. Drop it.")
+    if output.size * len(model.compartments) > MOST_VALUES:
+        raise ModelError(f"The result would hold over {MOST_VALUES:,} values. Ask for fewer times.")
+    return output
+
+
+def _by_state(model: Model, what: str, given: Any, default: Array) -> Array:
+    """One value for each state, from a number, a sequence, or a mapping of some names."""
+    values = default.copy()
+    if isinstance(given, Mapping):
+        index = {name: position for position, name in enumerate(model.compartments)}
+        for name in map(spell, given):
+            if name not in index:
+                raise unknown(f"compartment (for {what})", name, index)
+    try:
+        if isinstance(given, Mapping):
+            values[[index[spell(name)] for name in given]] = list(given.values())
+        else:
+            values[:] = given
+    except (TypeError, ValueError):
+        values[:] = np.nan
+    if not np.isfinite(values).all():
+        raise ModelError(
+            f"{what} is {shorten(repr(given))}. Give finite numbers: one for each compartment in "
+            "order, or a mapping from names."
+        )
+    return values
+
+
+def _absolute_tolerance(model: Model, initial: Array, rtol: float, atol: Tolerance | None) -> Array:
+    """By default each state is scaled by its own start, and an empty one by the least start."""
+    sizes = np.abs(initial)
+    least = sizes[sizes > 0].min(initial=1.0)
+    default = np.maximum(1e-4 * rtol * np.where(sizes > 0, sizes, least), SMALLEST_ATOL)
+    if atol is None:
+        return default
+    values = _by_state(model, "atol", atol, default)
+    if (values < 0).any():
+        raise ModelError(f"atol is {shorten(repr(atol))}. Give 0 or more.")
+    return np.where(values > 0, values, default * 1e-10)
+
+
+def _history(
+    model: Model, initial: Array, history: History | None
+) -> Callable[[float], Array] | None:
+    if history is None:
+        return None
+    if callable(history):
+        return lambda t: _by_state(model, f"history({t:g})", history(t), initial)
+    constant = _by_state(model, "history", history, initial)
+    return lambda t: constant
+
+
+def _regrowing(model: Model) -> Indices:
+    """The infected, and every state that an inflow of its own reads (logistic growth, say)."""
+    names = set(model.infected)
+    for name, flow in model.flows.items():
+        if flow.target and flow.target not in names:
+            rate = model.meaning.arrivals[name]
+            if flow.target in model.reads(rate):
+                names.add(flow.target)
+    return np.flatnonzero([x.name in names and not x.signed for x in model.compartments.values()])

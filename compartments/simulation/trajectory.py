@@ -1,0 +1,143 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from compartments.model.display import Block, Displayed, Table
+from compartments.model.errors import import_extra
+from compartments.model.expression import Name, Term, add
+from compartments.model.files import PathLike, write_atomically
+from compartments.model.model import Model
+from compartments.model.operations import Array
+from compartments.model.selection import Labels, grouped, observable, select, select_compartments
+from compartments.simulation.problem import Problem, Solution
+from compartments.simulation.totals import running_totals
+
+_MOST_COUNTERS_AT_ONCE = 60
+
+
+@attrs.frozen(eq=False, repr=False)
+class Trajectory(Displayed):
+    """A run. ``run["I"]`` is a compartment, a named quantity, or any expression in them.
+
+    In a stratified model, a base name stands for the sum over its strata.
+    """
+
+    _problem: Problem
+    _solution: Solution
+    _solve: Callable[[Problem], Solution]
+    #: Reasons to doubt the run, such as a negative population.
+    notes: tuple[str, ...] = ()
+    _totals: dict[str, Array] = attrs.field(factory=dict, init=False)
+
+    @property
+    def model(self) -> Model:
+        return self._problem.system.model
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The compartments' names, in the order of the rows of ``y``."""
+        return self._problem.system.states
+
+    @property
+    def t(self) -> Array:
+        """The output times."""
+        return self._problem.times
+
+    @property
+    def y(self) -> Array:
+        """One row for each compartment, as ``solve_ivp`` has it."""
+        return self._solution.y
+
+    @property
+    def final(self) -> dict[str, float]:
+        """The state at the last time, fit for ``model.with_initial``."""
+        floors = [
+            -np.inf if x.signed or self.notes else 0 for x in self.model.compartments.values()
+        ]
+        return dict(zip(self.states, np.maximum(self.y[:, -1], floors).tolist(), strict=True))
+
+    def _evaluate(self, slots: list[int]) -> Array:
+        system = self._problem.system
+        return system.structure.function(slots).batch(self.t, self.y, self._solution.z, system.p)
+
+    def __getitem__(self, expression: Term) -> Array:
+        structure = self._problem.system.structure
+        if isinstance(expression, str) and expression in structure.index:
+            return np.array(self.y[structure.index[expression]])
+        slot = structure.slot(observable(self.model, expression))
+        return np.asarray(self._evaluate([slot])[0])
+
+    def total(self, *names: str, **strata: Labels) -> Array:
+        """The sum of compartments (default: all but pools), in some strata: ``age="young"``."""
+        return self[add(*map(Name, select_compartments(self.model, names, strata)))]
+
+    def by(self, dimension: str, *names: str, **strata: Labels) -> dict[str, Array]:
+        """``total`` for each label of one dimension."""
+        chosen = select_compartments(self.model, names, strata)
+        groups = grouped(self.model.compartments, chosen, dimension)
+        return {label: self[add(*map(Name, members))] for label, members in groups.items()}
+
+    def flow(self, name: str, /, **strata: Labels) -> Array:
+        """The rate at which a flow leaves its source."""
+        rates = self._problem.system.structure.rates
+        chosen = select("flow", self.model.flows, name, strata)
+        return np.asarray(self._evaluate([rates[each] for each in chosen]).sum(axis=0))
+
+    def cumulative(self, name: str, /, **strata: Labels) -> Array:
+        """How much has left by a flow since the start."""
+        chosen = select("flow", self.model.flows, name, strata)
+        self._count(self.model.flows if len(self.model.flows) <= _MOST_COUNTERS_AT_ONCE else chosen)
+        return np.asarray(np.sum([self._totals[each] for each in chosen], axis=0))
+
+    def _count(self, flows: Iterable[str]) -> None:
+        if missing := [name for name in flows if name not in self._totals]:
+            totals = running_totals(self._problem, self._solve, missing)
+            self._totals.update(zip(missing, totals, strict=True))
+
+    def columns(self, flows: bool = False) -> dict[str, Array]:
+        """Time, compartments and named quantities; with ``flows``, each rate and running total."""
+        structure, model = self._problem.system.structure, self.model
+        names = [x for x in model.meaning.kinds if x in model.meaning.quantities]
+        quantities = self._evaluate([structure.slot(Name(name)) for name in names])
+        columns = {"t": self.t, **dict(zip(self.states, self.y, strict=True))}
+        columns.update(zip(names, quantities, strict=True))
+        if flows:
+            self._count(model.flows)
+            rates = self._evaluate(list(structure.rates.values()))
+            columns.update(zip((f"flow:{name}" for name in model.flows), rates, strict=True))
+            columns.update((f"cumulative:{name}", self._totals[name]) for name in model.flows)
+        return columns
+
+    def to_pandas(self, flows: bool = False) -> Any:
+        """``columns`` as a DataFrame indexed by time."""
+        return import_extra("pandas", "pandas").DataFrame(self.columns(flows)).set_index("t")
+
+    def to_csv(self, path: PathLike | None = None, flows: bool = False) -> str:
+        """``columns`` as CSV text, which is also written to ``path`` if there is one."""
+        columns, text = self.columns(flows), io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(columns)
+        writer.writerows(np.array(list(columns.values())).T.tolist())
+        if path is not None:
+            write_atomically(path, text.getvalue())
+        return text.getvalue()
+
+    def _blocks(self) -> Iterator[Block]:
+        t = self.t
+        yield f"{self.model.name or 'Run'}: {len(t)} times from {t[0]:g} to {t[-1]:g}"
+        yield Table(
+            ("compartment", "first", "last", "least", "greatest", "greatest at"),
+            [
+                (name, row[0], row[-1], row.min(), row.max(), t[row.argmax()])
+                for name, row in zip(self.states, self.y, strict=True)
+            ],
+        )
+        yield from self.notes
