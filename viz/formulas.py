@@ -1,0 +1,85 @@
+"""Equations, formulas and matrices as LaTeX."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from compartments.model.errors import ModelError, shorten
+from compartments.model.expression import Expression, as_expression
+from compartments.model.latex import name_to_latex, number_to_latex
+from compartments.model.model import Model
+from compartments.viz.breaking import pieces
+from compartments.viz.typeset import wrapped
+
+LINE_WIDTH = 290.0
+"""In points at a 10 pt font: the right-hand sides fit an article's text block."""
+Equation = tuple[str, list[str]]
+"""A left-hand side, and the pieces of the right."""
+
+
+def equations(model: Model) -> Iterator[Equation]:
+    """The differential equations, then the named quantities and scheduled parameters."""
+    for name, change in model.equations.items():
+        yield rf"\frac{{\mathrm{{d}}{name_to_latex(name)}}}{{\mathrm{{d}}t}}", pieces(change)
+    quantities = model.meaning.quantities
+    for name in filter(quantities.__contains__, [*model.definitions, *model.parameters]):
+        yield name_to_latex(name), pieces(quantities[name])
+
+
+def formula_pieces(value: Any) -> list[str]:
+    """The pieces of a number (to six figures), an expression or a sympy formula."""
+    if isinstance(value, int | float | np.number):
+        if not np.isfinite(value) or np.iscomplexobj(value):
+            raise ModelError(f"{value} cannot be typeset. Give finite, real numbers.")
+        return [number_to_latex(float(value), 6)]
+    if isinstance(value, Expression | str):
+        return pieces(as_expression(value))
+    if not hasattr(value, "free_symbols"):
+        raise ModelError(
+            f"{shorten(repr(value))} has no LaTeX form. Give a model, a formula or a matrix."
+        )
+    from compartments.compiler.algebra import from_sympy
+
+    return pieces(from_sympy(value))
+
+
+def matrix_rows(value: Any) -> list[list[Any]] | None:
+    """The entries of a matrix (a vector is a column), or None for anything else."""
+    value = value.toarray() if hasattr(value, "toarray") else value
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(rows, list | tuple):
+        return None
+    return [list(row) if isinstance(row, list | tuple) else [row] for row in rows]
+
+
+def _joined(parts: list[str]) -> str:
+    return " ".join(part.replace(r"+\, ", "+ ").replace(r"-\, ", "- ") for part in parts)
+
+
+def latex(value: Any) -> str:
+    r"""LaTeX that needs only amsmath.
+
+    A model gives its equations as an ``align*`` environment, with long ones broken over lines.
+    A formula (ours, text or sympy's) or a matrix gives mathematics with no dollar signs.
+
+    >>> print(latex("beta*S*I/N"))
+    \frac{\beta S I}{N}
+    """
+    if isinstance(value, Model):
+        lines = [
+            f"  {left} &= "
+            + " \\\\\n    &\\quad ".join(_joined([x]) for x in wrapped(right, LINE_WIDTH))
+            for left, right in equations(value)
+        ]
+        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
+    if (rows := matrix_rows(value)) is None:
+        return _joined(formula_pieces(value))
+    body = " \\\\\n".join(
+        "  " + " & ".join(_joined(formula_pieces(x)) for x in row) for row in rows
+    )
+    # pmatrix stops at ten columns.
+    columns = "c" * max(map(len, rows), default=1)
+    return f"\\left(\\begin{{array}}{{{columns}}}\n{body}\n\\end{{array}}\\right)"

@@ -1,0 +1,216 @@
+"""What layout produces and renderers draw. Lengths are in points, and y runs down the page."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import Literal, NamedTuple
+
+import attrs
+
+from compartments.viz.typeset import Text
+
+Point = tuple[float, float]
+Cell = tuple[int, int]
+Kind = Literal["transfer", "inflow", "outflow", "production", "pulse", "influence", "sample"]
+Status = Literal["", "added", "changed", "removed"]
+
+CORNER = 7.0
+THIN = 0.9
+
+
+class Rect(NamedTuple):
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @property
+    def centre(self) -> Point:
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
+
+    @property
+    def height(self) -> float:
+        return self.bottom - self.top
+
+    def grown(self, by: float) -> Rect:
+        return Rect(self.left - by, self.top - by, self.right + by, self.bottom + by)
+
+
+def around(centre: Point, width: float, height: float) -> Rect:
+    x, y = centre
+    return Rect(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
+
+
+def enclosing(rects: Iterable[Rect]) -> Rect:
+    lefts, tops, rights, bottoms = zip(*rects, strict=True)
+    return Rect(min(lefts), min(tops), max(rights), max(bottoms))
+
+
+def towards(start: Point, end: Point, distance: float) -> Point:
+    """The point at a distance from ``start`` on the line to ``end``."""
+    share = distance / math.dist(start, end)
+    return start[0] + (end[0] - start[0]) * share, start[1] + (end[1] - start[1]) * share
+
+
+def direction(start: Point, end: Point) -> Point:
+    length = math.dist(start, end)
+    return (end[0] - start[0]) / length, (end[1] - start[1]) / length
+
+
+def moved(point: Point, way: Point, along: float, across: float = 0.0) -> Point:
+    """A point moved along a unit vector, and across it to the traveller's left."""
+    return point[0] + way[0] * along + way[1] * across, point[1] + way[1] * along - way[0] * across
+
+
+@attrs.frozen
+class Label:
+    """Text whose baseline starts at ``origin``."""
+
+    text: Text
+    origin: Point
+
+    @classmethod
+    def centred(cls, text: Text, centre: Point) -> Label:
+        x, y = Rect(*text.ink).centre
+        return cls(text, (centre[0] - x, centre[1] - y))
+
+    @property
+    def rect(self) -> Rect:
+        (x, y), (left, top, right, bottom) = self.origin, self.text.ink
+        return Rect(x + left, y + top, x + right, y + bottom)
+
+
+@attrs.frozen
+class Box:
+    """A compartment. A ``stacked`` one stands for several strata."""
+
+    name: str
+    rect: Rect
+    label: Label
+    infected: bool
+    pool: bool
+    stacked: bool
+    status: Status
+
+    @property
+    def radius(self) -> float:
+        return min(self.sheets[0].height, self.sheets[0].width) / 2 if self.pool else 2.5
+
+    @property
+    def sheets(self) -> tuple[Rect, ...]:
+        """The outlines to draw, from back to front."""
+        left, top, right, bottom = self.rect
+        if not self.stacked:
+            return (self.rect,)
+        return tuple(Rect(left + x, top + 4 - x, right - 4 + x, bottom - x) for x in (4, 2, 0))
+
+    def contains(self, point: Point) -> bool:
+        radius = self.radius
+        for sheet in self.sheets:
+            dx = abs(point[0] - sheet.centre[0]) - sheet.width / 2 + radius
+            dy = abs(point[1] - sheet.centre[1]) - sheet.height / 2 + radius
+            if math.hypot(max(dx, 0), max(dy, 0)) < radius:
+                return True
+        return False
+
+    def exit(self, inside: Point, outside: Point) -> Point:
+        """Where the line between two points meets the outline."""
+        for _ in range(24):
+            middle = (inside[0] + outside[0]) / 2, (inside[1] + outside[1]) / 2
+            inside, outside = (middle, outside) if self.contains(middle) else (inside, middle)
+        return round(outside[0], 3), round(outside[1], 3)
+
+
+@attrs.frozen
+class Arrow:
+    """A line through ``points``, drawn with rounded corners.
+
+    An influence has the ``flows`` that it modulates and no ``target``. It has no head where it
+    ``joins`` another influence on the same flows. ``delay`` is a point and direction on the line.
+    """
+
+    kind: Kind
+    source: str | None
+    target: str | None
+    flows: tuple[str, ...]
+    points: tuple[Point, ...]
+    width: float = THIN
+    infection: bool = False
+    status: Status = ""
+    label: Label | None = None
+    delay: tuple[Point, Point] | None = None
+    joins: bool = False
+
+    @property
+    def segments(self) -> Iterator[tuple[Point, Point]]:
+        return itertools.pairwise(self.points)
+
+    @property
+    def head_size(self) -> tuple[float, float]:
+        """The length and breadth of the head."""
+        return 4.2 + 1.9 * self.width, 2.8 + 1.7 * self.width
+
+    @property
+    def head(self) -> tuple[Point, ...]:
+        """The corners of the head, tip first."""
+        if self.joins:
+            return ()
+        tip, way = self.points[-1], direction(*self.points[-2:])
+        length, breadth = self.head_size
+        barbs = [moved(tip, way, -length, side * breadth / 2) for side in (1, -1)]
+        return tip, barbs[0], moved(tip, way, -0.8 * length), barbs[1]
+
+    @property
+    def shaft(self) -> list[tuple[Point, ...]]:
+        """The start, then lines (one point) and quadratic curves (two), up to the head."""
+        points = list(self.points)
+        if not self.joins:
+            points[-1] = towards(points[-1], points[-2], 0.75 * self.head_size[0])
+        steps: list[tuple[Point, ...]] = [(points[0],)]
+        for index in range(1, len(points) - 1):
+            before, corner, after = points[index - 1 : index + 2]
+            radius = min(
+                CORNER,
+                math.dist(before, corner) / (1 if index == 1 else 2),
+                math.dist(corner, after) / (1 if index == len(points) - 2 else 2),
+            )
+            steps += [(towards(corner, before, radius),), (corner, towards(corner, after, radius))]
+        return [*steps, (points[-1],)]
+
+    @property
+    def bars(self) -> tuple[tuple[Point, Point], ...]:
+        """The two strokes across the line that mark a delay."""
+        if self.delay is None:
+            return ()
+        (at, way), reach = self.delay, 2.6 + self.width / 2
+        return tuple((moved(at, way, x, reach), moved(at, way, x, -reach)) for x in (-1.3, 1.3))
+
+    @property
+    def rect(self) -> Rect:
+        points = (*self.points, *self.head, *itertools.chain(*self.bars))
+        return enclosing(around(point, self.width, self.width) for point in points)
+
+
+@attrs.frozen
+class Geometry:
+    """A finished drawing: everything lies inside ``frame``, and ``key`` is the text beneath."""
+
+    boxes: tuple[Box, ...]
+    arrows: tuple[Arrow, ...]
+    key: tuple[Label, ...] = ()
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """The text outside the boxes."""
+        return (*(arrow.label for arrow in self.arrows if arrow.label), *self.key)
+
+    @property
+    def frame(self) -> Rect:
+        parts: list[Box | Arrow | Label] = [*self.boxes, *self.arrows, *self.labels]
+        return enclosing(part.rect for part in parts).grown(6)

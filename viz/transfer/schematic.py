@@ -1,0 +1,178 @@
+"""What a diagram shows, before anything has a place: nodes, and links that merge like flows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import attrs
+import networkx as nx
+
+from compartments.model.events import Pulse
+from compartments.model.expression import Expression, Name, Past, add, is_op
+from compartments.model.model import Model
+from compartments.model.parts import Flow
+from compartments.viz.transfer.geometry import THIN, Kind, Status
+from compartments.viz.transfer.rates import Drivers, merged, per_capita, terms
+from compartments.viz.typeset import Text
+
+
+@attrs.frozen
+class Node:
+    name: str
+    infected: bool
+    pool: bool
+    stacked: bool = False
+    status: Status = ""
+
+
+@attrs.frozen
+class Link:
+    """One arrow. ``drivers`` are the compartments that modulate it, each marked if delayed."""
+
+    kind: Kind
+    source: str | None
+    target: str | None
+    flows: tuple[str, ...]
+    rate: Expression
+    per_capita: Expression
+    infection: bool = False
+    delayed: bool = False
+    drivers: tuple[tuple[str, bool], ...] = ()
+    status: Status = ""
+    width: float = THIN
+    label: Text | None = None
+
+    @property
+    def ends(self) -> tuple[str, ...]:
+        return tuple(end for end in (self.source, self.target) if end is not None)
+
+    @property
+    def is_stub(self) -> bool:
+        return len(self.ends) == 1
+
+    @property
+    def moves(self) -> bool:
+        """Whether it takes individuals from one compartment to another."""
+        return not self.is_stub and self.kind != "production"
+
+
+@attrs.frozen
+class Schematic:
+    """``key`` holds the entries beneath the drawing, each as pieces of LaTeX or as plain text."""
+
+    nodes: Mapping[str, Node]
+    links: tuple[Link, ...]
+    key: tuple[tuple[str, ...] | Text, ...] = ()
+
+    def populations(self) -> list[list[str]]:
+        """Groups of compartments that exchange individuals, in the order declared."""
+        graph = nx.Graph(link.ends for link in self.links if link.moves)
+        graph.add_nodes_from(self.nodes)
+        order = list(self.nodes).index
+        groups = (sorted(group, key=order) for group in nx.connected_components(graph))
+        return sorted(groups, key=lambda group: order(group[0]))
+
+
+def read_model(
+    model: Model, statuses: Mapping[str, Status], births_and_deaths: bool, influences: bool
+) -> Schematic:
+    """The nodes and links of a model, with no labels yet."""
+    drivers = Drivers(model)
+    links = [x for flow in model.flows.values() for x in _links(model, flow, drivers)]
+    links += [
+        Link("pulse", x.source, x.target, (x.name,), x.share * Name(x.source), x.share)
+        for x in model.events
+        if isinstance(x, Pulse)
+    ]
+    pools = _pools(model, links, drivers.counted)
+    if not births_and_deaths:
+        links = [x for x in links if not x.is_stub or x.drivers or x.infection or x.kind == "pulse"]
+    if not influences:
+        links = [_uninfluenced(link) for link in links]
+    links = [attrs.evolve(link, status=statuses.get(link.flows[0], "")) for link in links]
+    nodes = {
+        name: Node(name, x.infected, name in pools, status=statuses.get(name, ""))
+        for name, x in model.compartments.items()
+    }
+    return Schematic(nodes, _merged(links))
+
+
+def _links(model: Model, flow: Flow, drivers: Drivers) -> Iterator[Link]:
+    rate, source = model.rate(flow.name), flow.source
+
+    def link(kind: Kind, start: str | None, part: Expression, by: dict[str, bool]) -> Link:
+        return Link(
+            kind,
+            start,
+            flow.target,
+            (flow.name,),
+            part,
+            per_capita(model, part, source) if source else part,
+            infection=model.is_infection(flow),
+            delayed=flow.transit is not None or (_is_lagged(model, part) and not any(by.values())),
+            drivers=tuple(by.items()),
+        )
+
+    def others(part: Expression) -> dict[str, bool]:
+        return {k: late for k, late in drivers.of(part).items() if k != (source or flow.target)}
+
+    if source is not None:
+        yield link("transfer" if flow.target else "outflow", source, rate, others(rate))
+    elif any(is_op(term, "neg") for term in terms(rate)):
+        yield link("inflow", None, rate, others(rate))
+    else:
+        for term in terms(rate):
+            if len(by := others(term)) == 1:
+                yield link("production", next(iter(by)), term, {})
+            else:
+                yield link("inflow", None, term, by)
+
+
+def _is_lagged(model: Model, rate: Expression) -> bool:
+    quantities = model.meaning.quantities
+    read = [rate, *(quantities[name] for name in model.reads(rate) if name in quantities)]
+    return any(isinstance(node, Past) for each in read for node in each.walk())
+
+
+def _uninfluenced(link: Link) -> Link:
+    delayed = link.delayed or any(late for _, late in link.drivers)
+    link = attrs.evolve(link, drivers=(), delayed=delayed)
+    return attrs.evolve(link, kind="inflow", source=None) if link.kind == "production" else link
+
+
+def _pools(model: Model, links: list[Link], counted: set[str]) -> set[str]:
+    """The marked pools, and lone compartments that a population feeds without joining them."""
+    pools = {name for name, x in model.compartments.items() if x.pool}
+    people = {end for link in links if link.moves for end in link.ends}
+    feeders: dict[str, set[str]] = {}
+    for link in links:
+        if link.target is None or link.target in people | counted:
+            continue
+        by = {link.source} if link.source else {name for name, _ in link.drivers}
+        # An inflow such as a*I*(1 - Y) infects the rest of a population that Y is a share of.
+        if by and (link.infection or -Name(link.target) in link.rate.walk()):
+            counted = counted | {link.target}
+        feeders.setdefault(link.target, set()).update(by)
+    while fed := {k for k, by in feeders.items() if by & (people | pools)} - pools - counted:
+        pools |= fed
+    return pools
+
+
+def _merged(links: list[Link]) -> tuple[Link, ...]:
+    groups: dict[object, list[Link]] = {}
+    for link in links:
+        apart = link.flows if link.kind == "pulse" else link.delayed, link.status == "removed"
+        modulated = link.is_stub and bool(link.drivers)
+        alike = link.kind, link.source, link.target, link.infection, modulated, apart
+        groups.setdefault(alike, []).append(link)
+    return tuple(
+        attrs.evolve(
+            group[0],
+            flows=tuple({name: None for link in group for name in link.flows}),
+            rate=add(*(link.rate for link in group)),
+            per_capita=add(*(link.per_capita for link in group)),
+            drivers=tuple(merged(dict(link.drivers) for link in group).items()),
+            status=group[0].status if len({link.status for link in group}) == 1 else "changed",
+        )
+        for group in groups.values()
+    )

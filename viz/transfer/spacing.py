@@ -1,0 +1,96 @@
+"""Boxes on the page: columns and rows as far apart as the labels between them need."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import attrs
+
+from compartments.model.latex import name_to_latex
+from compartments.viz.transfer.geometry import Box, Cell, Label, around
+from compartments.viz.transfer.lattice import PITCH
+from compartments.viz.transfer.schematic import Node, Schematic
+from compartments.viz.typeset import Text
+
+WIDEST_COMMON_BOX = 12 * PITCH
+
+
+def snapped(length: float, steps: int = 1) -> float:
+    """A length rounded up to whole lattice steps."""
+    return math.ceil(length / (steps * PITCH) - 1e-6) * steps * PITCH
+
+
+def _name(node: Node) -> Text:
+    latex = name_to_latex(node.name)
+    return Text(latex, size=10.5 if latex.startswith(r"\mathrm") else 13)
+
+
+def _gaps(
+    schematic: Schematic, cells: Mapping[str, Cell]
+) -> tuple[dict[int, float], dict[int, float]]:
+    """The room needed after each column and each row."""
+    across, down = dict[int, float](), dict[int, float]()
+    pairs = Counter(frozenset(link.ends) for link in schematic.links)
+    taken = set(cells.values())
+
+    def need(gaps: dict[int, float], index: int, length: float) -> None:
+        gaps[index] = max(gaps.get(index, 0), length)
+
+    for link in schematic.links:
+        width, height = (link.label.width, link.label.height) if link.label else (0, 0)
+        (x, y), (x2, y2) = cells[link.ends[0]], cells[link.ends[-1]]
+        landing = 3 * PITCH * bool(link.drivers and pairs[frozenset(link.ends)] > 1)
+        if link.is_stub:
+            if (x, y + 1) in taken:
+                need(down, y, height + 46 + 2 * PITCH * bool(link.drivers))
+            for column in (x - 1, x):
+                need(across, column, width - 30)
+        elif y == y2 and abs(x - x2) == 1:
+            need(across, min(x, x2), max(width + 20, 49 * bool(link.drivers)))
+        elif abs(y - y2) == 1 and abs(x - x2) <= 1:
+            need(down, min(y, y2), max(height + 24 + landing, 49 * bool(link.drivers)))
+            need(across, min(x, x2), width + (16 if x != x2 else -4))
+    return across, down
+
+
+def _centres(
+    sizes: Mapping[int, float], gaps: Mapping[int, float], least: float, extra: float
+) -> dict[int, float]:
+    centres, edge, lines = {}, 0.0, sorted(sizes)
+    for line, following in zip(lines, [*lines[1:], lines[-1]], strict=True):
+        centres[line] = edge + sizes[line] / 2
+        empty = min(max(following - line - 1, 0), 2)
+        edge += sizes[line] + snapped(max(gaps.get(line, 0), least) + extra) + empty * 8 * PITCH
+    return centres
+
+
+def boxes(schematic: Schematic, cells: Mapping[str, Cell], room: int) -> dict[str, Box]:
+    """A box for each node. More ``room`` gives larger gaps, and more ports on busy boxes."""
+    arrows = Counter(end for link in schematic.links for end in link.ends)
+    arrows.update(name for link in schematic.links for name, _ in link.drivers)
+    widths, heights = dict[int, float](), dict[int, float]()
+    for name, node in schematic.nodes.items():
+        (column, row), text = cells[name], _name(node)
+        busy = 2 * PITCH * max(math.ceil((arrows[name] + min(room, 4) - 10) / 4), 0)
+        width = snapped(text.width + 12 + 6 * node.pool + 4 * node.stacked, 2)
+        widths[column] = max(widths.get(column, 0), width, 6 * PITCH + busy)
+        heights[row] = max(heights.get(row, 0), 4 * PITCH + busy)
+    common = max((x for x in widths.values() if x <= WIDEST_COMMON_BOX), default=0)
+    widths = {column: max(width, common) for column, width in widths.items()}
+    across, down = _gaps(schematic, cells)
+    xs = _centres(widths, across, 6 * PITCH, 2 * PITCH * room)
+    ys = _centres(heights, down, 6 * PITCH, 2 * PITCH * room)
+    made = {}
+    for name, node in schematic.nodes.items():
+        (column, row), text = cells[name], _name(node)
+        rect = around((xs[column], ys[row]), widths[column], heights[row])
+        box = Box(
+            name, rect, Label(text, (0, 0)), node.infected, node.pool, node.stacked, node.status
+        )
+        x, y = box.sheets[-1].centre
+        # Names share a baseline, whatever their subscripts.
+        origin = Label.centred(text, (x, y)).origin[0], y + 0.32 * text.size
+        made[name] = attrs.evolve(box, label=Label(text, origin))
+    return made
