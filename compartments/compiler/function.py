@@ -93,6 +93,18 @@ class Function:
             result[:, cases] = self.plan.run(chunk, (cases.stop - first,))
         return result
 
+    def along_runs(self, t: Array, y: Array, z: Array, p: Array) -> Array:
+        """Outputs by runs by times. In y, z and p, the first axis is the run."""
+        result = np.empty((len(self.outputs), len(y), len(t)))
+        times = max(1, _MOST_WORKSPACE // self.plan.width)
+        runs = max(1, times // len(t))
+        for run, time in itertools.product(range(0, len(y), runs), range(0, len(t), times)):
+            cases = slice(run, run + runs), slice(time, time + times)
+            inputs = {"t": t[None, None, cases[1]], "p": p[cases[0]].T[..., None]}
+            inputs |= {"y": y.swapaxes(0, 1)[:, *cases], "z": z.swapaxes(0, 1)[:, *cases]}
+            result[:, *cases] = self.plan.run(inputs, result[:, *cases].shape[1:])
+        return result
+
 
 class Plan:
     """The order in which groups of steps fill a workspace."""

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar, cast
 
 from compartments.compiler.function import Function
 from compartments.compiler.jacobian import Jacobian
@@ -14,6 +15,7 @@ from compartments.model.expression import Apply, Expression, Lookup, Name, Numbe
 from compartments.model.model import Model
 from compartments.model.names import TIME
 
+T = TypeVar("T")
 _LONG_SUM = 4
 
 
@@ -38,6 +40,7 @@ class Structure:
         #: The slot of each lagged input ``z``, keyed by (position of the state, slot of the lag).
         self.lagged: dict[tuple[int, int], int] = {}
         self._delayed, self._sealed = delayed, False
+        self._derived: dict[str, object] = {}
         self._functions: dict[tuple[int, ...], Function] = {}
         self._jacobians: dict[tuple[tuple[int, ...], tuple[int, ...]], Jacobian] = {}
         names, slots = self.states + self.parameters, self.state_slots + self.parameter_slots
@@ -61,6 +64,12 @@ class Structure:
             for event in model.events
         ]
         self._sealed = True
+
+    def once(self, key: str, make: Callable[[Structure], T]) -> T:
+        """Something derived from this structure, made on first use."""
+        if key not in self._derived:
+            self._derived[key] = make(self)
+        return cast(T, self._derived[key])
 
     def function(self, outputs: Sequence[int]) -> Function:
         key = tuple(outputs)

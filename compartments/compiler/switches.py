@@ -42,19 +42,39 @@ def switch_times(structure: Structure, p: Array, start: float, end: float) -> Ar
     Conditions that are monotone in time (steps, tables, windows, ``mod``) are found however close
     they lie. Other conditions, and the peaks of smooth forcing, are found among ``SAMPLES`` times.
     """
-    tape = structure.tape
-    if not any(tape.varies[slot] & ON_TIME for slot in structure.derivatives):
+    clock = structure.once("clock", _Clock)
+    if not clock.regimes.outputs and not clock.curves.outputs:
         return NO_PAST
-    clock = [
-        s for s in structure.function(structure.derivatives).slots if tape.varies[s] == ON_TIME
-    ]
-    regimes = {slot: _regime(tape, slot) for slot in clock}
-    curves = [s for s in clock if regimes[s] is None and tape.ops[s] in (*UNARY, "^", "/")]
-    grid = np.linspace(start, end, SAMPLES)
-    jumps = _jumps(structure.function([r for r in regimes.values() if r is not None]), p, grid)
-    rises = np.sign(np.diff(structure.function(curves).batch(grid, NO_PAST, NO_PAST, p)))
-    peaks = grid[1:-1][(rises[:, :-1] * rises[:, 1:] < 0).any(axis=0)]
-    return np.union1d(jumps[(jumps > start) & (jumps < end)], peaks)
+    key, (known, times) = (start, end, p[clock.parameters].tobytes()), clock.last
+    if key != known:
+        grid = np.linspace(start, end, SAMPLES)
+        jumps = _jumps(clock.regimes, p, grid)
+        rises = np.sign(np.diff(clock.curves.batch(grid, NO_PAST, NO_PAST, p)))
+        peaks = grid[1:-1][(rises[:, :-1] * rises[:, 1:] < 0).any(axis=0)]
+        times = np.union1d(jumps[(jumps > start) & (jumps < end)], peaks)
+        clock.last = key, times
+    return times
+
+
+def timing_parameters(structure: Structure) -> set[str]:
+    """The parameters that can move a switch."""
+    return {structure.parameters[n] for n in structure.once("clock", _Clock).parameters}
+
+
+class _Clock:
+    """The steps that depend on time alone and can jump, bend or peak."""
+
+    def __init__(self, structure: Structure) -> None:
+        tape = structure.tape
+        timed = [slot for slot in structure.derivatives if tape.varies[slot] & ON_TIME]
+        steps = {s: _regime(tape, s) for s in tape.needed(timed) if tape.varies[s] == ON_TIME}
+        curves = [s for s in steps if steps[s] is None and tape.ops[s] in (*UNARY, "^", "/")]
+        self.regimes = structure.function([x for x in steps.values() if x is not None])
+        self.curves = structure.function(curves)
+        read = {*self.regimes.slots, *self.curves.slots}
+        self.parameters = sorted(tape.data[slot] for slot in read if tape.ops[slot] == "p")
+        #: The last search: a run that differs in other parameters has the same switches.
+        self.last: tuple[object, Array] = None, NO_PAST
 
 
 def _jumps(regimes: Function, p: Array, times: Array) -> Array:

@@ -113,6 +113,12 @@ class System(Displayed):
         """The values of ``structure.parameters``."""
         return np.array([self.model.constants[name] for name in self.structure.parameters])
 
+    def with_values(self, p: Array) -> System:
+        """The system with another ``p``, unchecked. Its model still shows the old values."""
+        system = System(self.model, self.structure, self.cautious)
+        vars(system)["p"] = p
+        return system
+
     @cached_property
     def lagged_states(self) -> Indices:
         """For each lagged input ``z``, the position of its state."""

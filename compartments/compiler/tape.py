@@ -8,11 +8,13 @@ whose arguments alternate between a weight that is constant in a run and a value
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable
 from typing import Any
 
 ON_TIME, ON_STATE = 1, 2
 _LEAVES = {"t": ON_TIME, "y": ON_STATE, "z": ON_STATE, "p": 0, "number": 0}
+_APPENDING = threading.Lock()  # the threads of a sweep share one tape
 
 
 class Tape:
@@ -31,15 +33,16 @@ class Tape:
 
     def step(self, op: str, *args: int, data: Any = None) -> int:
         """The slot of this step, appended if it is new."""
-        slot = self._slots.setdefault((op, args, data), len(self.ops))
-        if slot == len(self.ops):
-            varies = _LEAVES.get(op, 0)
-            for arg in args:
-                varies |= self.varies[arg]
-            self.ops.append(op)
-            self.args.append(args)
-            self.data.append(data)
-            self.varies.append(varies)
+        with _APPENDING:
+            slot = self._slots.setdefault((op, args, data), len(self.ops))
+            if slot == len(self.ops):
+                varies = _LEAVES.get(op, 0)
+                for arg in args:
+                    varies |= self.varies[arg]
+                self.ops.append(op)
+                self.args.append(args)
+                self.data.append(data)
+                self.varies.append(varies)
         return slot
 
     def number(self, value: float) -> int:

@@ -20,6 +20,8 @@ from compartments.model.operations import Array, Indices
 PastState = Mapping[str, float] | ArrayLike
 History = Callable[[float], PastState] | PastState
 Tolerance = float | Mapping[str, float] | ArrayLike
+#: The time, position, state and lagged inputs at which a population was first negative.
+Negative = tuple[float, int, Array, Array]
 DEFAULT_POINTS = 501
 MOST_VALUES = 500_000_000
 TIGHTEST_RTOL = 100 * float(np.finfo(float).eps)
@@ -83,8 +85,7 @@ class Solution:
 
     y: Array
     z: Array
-    #: The first (time, position, state, lagged inputs) at which a population was negative.
-    negative: tuple[float, int, Array, Array] | None = None
+    negative: Negative | None = None
 
 
 def make_problem(
@@ -124,7 +125,7 @@ def make_problem(
         first,
         initial,
         rtol,
-        _absolute_tolerance(model, initial, rtol, atol),
+        absolute_tolerance(model, initial, rtol, atol),
         _history(model, initial, history),
         due,
         stops,
@@ -182,7 +183,7 @@ def _by_state(model: Model, what: str, given: Any, default: Array) -> Array:
                 raise unknown(f"compartment (for {what})", name, index)
     try:
         if isinstance(given, Mapping):
-            values[[index[spell(name)] for name in given]] = list(given.values())
+            values[..., [index[spell(name)] for name in given]] = list(given.values())
         else:
             values[:] = given
     except (TypeError, ValueError):
@@ -195,10 +196,10 @@ def _by_state(model: Model, what: str, given: Any, default: Array) -> Array:
     return values
 
 
-def _absolute_tolerance(model: Model, initial: Array, rtol: float, atol: Tolerance | None) -> Array:
+def absolute_tolerance(model: Model, initial: Array, rtol: float, atol: Tolerance | None) -> Array:
     """By default each state is scaled by its own start, and an empty one by the least start."""
     sizes = np.abs(initial)
-    least = sizes[sizes > 0].min(initial=1.0)
+    least = sizes.min(axis=-1, keepdims=True, initial=1.0, where=sizes > 0)
     default = np.maximum(1e-4 * rtol * np.where(sizes > 0, sizes, least), SMALLEST_ATOL)
     if atol is None:
         return default

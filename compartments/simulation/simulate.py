@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from typing import Literal
 
@@ -10,10 +11,9 @@ from numpy.typing import ArrayLike
 from compartments.compiler.system import compile_model
 from compartments.model.errors import CompartmentsWarning, ModelError, SimulationError
 from compartments.model.model import Model
-from compartments.simulation.delayed import solve_delayed
+from compartments.simulation.backends import Backend, check_backend, solve
 from compartments.simulation.diagnosis import negative_message
-from compartments.simulation.ordinary import solve_ordinary
-from compartments.simulation.problem import History, Problem, Solution, Tolerance, make_problem
+from compartments.simulation.problem import History, Tolerance, make_problem
 from compartments.simulation.trajectory import Trajectory
 
 
@@ -27,12 +27,14 @@ def simulate(
     history: History | None = None,
     max_step: float | None = None,
     negative: Literal["warn", "raise", "ignore"] = "warn",
+    backend: Backend = "auto",
 ) -> Trajectory:
     """Run a model from its initial state, which holds at ``start`` (default: the first time).
 
     ``times`` are the output times, or just the end. ``atol`` defaults to each compartment's own
     scale. ``history`` gives the state before the start, as values or as a function of time; what
     it leaves out stays at its initial size. ``negative`` says what a negative population causes.
+    ``backend`` is "scipy" or "compiled"; "auto" compiles once the work done makes that worthwhile.
 
     >>> run = simulate(library.load("mokati"), [0, 5])
     >>> round(float(run["I"][-1]), 3)
@@ -40,6 +42,7 @@ def simulate(
     """
     if negative not in ("warn", "raise", "ignore"):
         raise ModelError(f"negative is {negative!r}. Choose 'warn', 'raise' or 'ignore'.")
+    check_backend(backend)
     problem = make_problem(
         compile_model(model),
         times,
@@ -49,7 +52,7 @@ def simulate(
         history=history,
         max_step=max_step,
     )
-    solution = solve(problem)
+    solution = solve(problem, backend)
     notes: tuple[str, ...] = ()
     if solution.negative is not None:
         notes = (negative_message(problem, *solution.negative),)
@@ -58,9 +61,4 @@ def simulate(
             raise SimulationError(notes[0], time, problem.system.states[state])
         if negative == "warn":
             warnings.warn(notes[0], CompartmentsWarning, stacklevel=2)
-    return Trajectory(problem, solution, solve, notes)
-
-
-def solve(problem: Problem) -> Solution:
-    """Integrate with the method that the problem needs."""
-    return (solve_delayed if problem.system.structure.lagged else solve_ordinary)(problem)
+    return Trajectory(problem, solution, functools.partial(solve, backend=backend), notes)

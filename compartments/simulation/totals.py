@@ -7,11 +7,13 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from compartments.compiler.system import compile_model
+from compartments.compiler.structure import structure_of
+from compartments.compiler.system import System
 from compartments.model.law import as_law
 from compartments.model.model import Model
 from compartments.model.operations import Array
 from compartments.model.parts import Compartment, Flow
+from compartments.simulation.ensemble import Ensemble
 from compartments.simulation.problem import Problem, Solution
 
 
@@ -19,20 +21,34 @@ def running_totals(
     problem: Problem, solve: Callable[[Problem], Solution], flows: Sequence[str]
 ) -> Array:
     """Repeat the run with a counter for each flow. Summing output points would lose accuracy."""
-    model, count = problem.system.model, len(flows)
-    counted = _with_counters(model, flows)
-    history = problem.history
+    return solve(with_counters(Ensemble.of(problem), flows).problem).y[len(problem.initial) :]
+
+
+def with_counters(ensemble: Ensemble, flows: Sequence[str]) -> Ensemble:
+    """The same runs, with the total of each flow as a further state."""
+    if not flows:
+        return ensemble
+    problem, history, zeros = ensemble.problem, ensemble.problem.history, np.zeros(len(flows))
+    model = counted_model(problem.system.model, flows)
+    structure = structure_of(model, delayed=bool(problem.system.structure.lagged))
+    widths = (0, 0), (0, len(flows))
+    initial, atol = np.pad(ensemble.initial, widths), np.pad(ensemble.atol, widths, "minimum")
     extended = attrs.evolve(
         problem,
-        system=compile_model(counted),
-        initial=np.append(problem.initial, np.zeros(count)),
-        atol=np.append(problem.atol, np.full(count, problem.atol.min())),
-        history=history and (lambda t: np.append(history(t), np.zeros(count))),
+        system=System(model, structure).with_values(problem.system.p),
+        initial=initial[0],
+        atol=atol[0],
+        history=history and (lambda t: np.append(history(t), zeros)),
     )
-    return solve(extended).y[len(problem.initial) :]
+    return Ensemble(extended, ensemble.p, initial, atol)
 
 
-def _with_counters(model: Model, flows: Sequence[str]) -> Model:
+def counted_model(model: Model, flows: Sequence[str]) -> Model:
+    """The model with counters, made once for all its values: only its structure is to be used."""
+    return model.shared(f"counted {flows}", lambda _: _counted(model, flows)) if flows else model
+
+
+def _counted(model: Model, flows: Sequence[str]) -> Model:
     stem = "total"
     while any(name.startswith(stem) for name in (*model.meaning.kinds, *model.flows)):
         stem += "_"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -122,13 +122,7 @@ class Trajectory(Displayed):
 
     def to_csv(self, path: PathLike | None = None, flows: bool = False) -> str:
         """``columns`` as CSV text, which is also written to ``path`` if there is one."""
-        columns, text = self.columns(flows), io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(np.array(list(columns.values())).T.tolist())
-        if path is not None:
-            write_atomically(path, text.getvalue())
-        return text.getvalue()
+        return csv_text(self.columns(flows), path)
 
     def _blocks(self) -> Iterator[Block]:
         t = self.t
@@ -141,3 +135,15 @@ class Trajectory(Displayed):
             ],
         )
         yield from self.notes
+
+
+def csv_text(columns: Mapping[str, Array], path: PathLike | None) -> str:
+    """Columns of numbers as CSV text, which is also written to ``path`` if there is one."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    # A spreadsheet would take a heading such as "-I" for a formula.
+    writer.writerow(f"'{x}" if x.startswith(tuple("=+-@\t\r")) else x for x in columns)
+    writer.writerows(np.array(list(columns.values())).T.tolist())
+    if path is not None:
+        write_atomically(path, text.getvalue())
+    return text.getvalue()

@@ -1,0 +1,61 @@
+"""Several runs of one problem that differ in their numbers but share their stops."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from compartments.model.errors import SimulationError
+from compartments.model.operations import Array
+from compartments.simulation.problem import Negative, Problem, Solution
+
+
+@attrs.frozen(eq=False)
+class Ensemble:
+    """A problem, and for each member one row of parameters, initial sizes and tolerances."""
+
+    problem: Problem
+    p: Array
+    initial: Array
+    atol: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> Ensemble:
+        return cls(problem, problem.system.p[None], problem.initial[None], problem.atol[None])
+
+    def __len__(self) -> int:
+        return len(self.p)
+
+    def member(self, which: int) -> Problem:
+        system = self.problem.system.with_values(self.p[which])
+        return attrs.evolve(
+            self.problem, system=system, initial=self.initial[which], atol=self.atol[which]
+        )
+
+
+@attrs.frozen(eq=False)
+class Solutions:
+    """A ``Solution`` for each member, along the first axis, or else the reason for none."""
+
+    y: Array
+    z: Array
+    negative: dict[int, Negative] = attrs.field(factory=dict)
+    errors: dict[int, SimulationError] = attrs.field(factory=dict)
+
+    @classmethod
+    def empty(cls, problem: Problem, count: int) -> Solutions:
+        sizes = len(problem.initial), len(problem.system.structure.lagged)
+        y, z = (np.empty((count, size, len(problem.times))) for size in sizes)
+        return cls(y, z)
+
+    def member(self, which: int) -> Solution:
+        if which in self.errors:
+            raise self.errors[which]
+        return Solution(self.y[which], self.z[which], self.negative.get(which))
+
+    def record(self, which: int, solution: Solution) -> None:
+        self.y[which], self.z[which] = solution.y, solution.z
+        self.errors.pop(which, None)
+        self.negative.pop(which, None)
+        if solution.negative is not None:
+            self.negative[which] = solution.negative
