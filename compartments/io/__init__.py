@@ -1,1 +1,5 @@
-"""Model files, SBML and tables."""
+"""Models as files, and tables of values."""
+
+from compartments.io.files import load, save
+
+__all__ = ["load", "save"]

@@ -1,0 +1,267 @@
+"""An SBML model as one of ours."""
+
+from __future__ import annotations
+
+import graphlib
+import html
+import math
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import attrs
+
+from compartments.io.sbml import events as timed
+from compartments.io.sbml.document import marks, refuse
+from compartments.io.sbml.flows import Transfer, direct_factors, rule_transfers
+from compartments.io.sbml.formulas import as_test, bounded
+from compartments.io.sbml.symbols import Symbols, unique
+from compartments.io.text import within
+from compartments.model.errors import FileError, listing, shorten, unknown
+from compartments.model.expression import ZERO, Expression, Lagged, Name
+from compartments.model.law import Formula
+from compartments.model.model import Model
+from compartments.model.names import TIME
+from compartments.model.parts import Compartment, Definition, Flow, Parameter, default_flow_name
+from compartments.model.schedules import Steps
+
+_SECONDS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
+
+
+def read_model(source: Any, infected: Collection[str] | None, ignore: Collection[str]) -> Model:
+    """The model that a libSBML model's mathematics describes."""
+    return _Reader(source, infected, ignore).model()
+
+
+class _Reader:
+    def __init__(
+        self, source: Any, infected: Collection[str] | None, ignore: Collection[str]
+    ) -> None:
+        self.source = source
+        kept = _kept_events(source, ignore)
+        self.file = file = Symbols(source, list(kept.values()))
+        marked = {k for k, x in file.elements.items() if marks(x, "compartment").get("infected")}
+        self.infected = marked if infected is None else set(infected)
+        self.transfers = dict(file.reaction_transfers(self.infected))
+        events = [self.event_formulas(name, x) for name, x in kept.items()]
+        file.complete(self.transfers)
+        self.varying = {TIME, *file.states, *file.assigned}
+        for name in _ordered(file.rules):
+            if not self.varying.isdisjoint(file.rules[name].names()):
+                self.varying.add(name)
+        file.check_volumes(self.varying)
+        self.events = [self.written_out(x) for x in events if x is not None]
+        self.states = file.states | timed.held_states(self.events, file.states)
+        #: What is constant in a run: a number, or a formula in other constants.
+        self.constants: dict[str, Expression] = {}
+        self.first: dict[str, Expression] = {}
+        self.read_start()
+
+    def event_formulas(self, name: str, event: Any) -> timed.Event | None:
+        def read(part: Any) -> Expression | None:
+            return None if part is None else self.file.read(part, f"event {name!r}")
+
+        if (trigger := read(event.getTrigger())) is None:
+            return None
+        values = {x.getVariable(): read(x) for x in event.getListOfEventAssignments()}
+        return timed.Event(
+            name,
+            as_test(trigger),
+            {self.file.names[key]: x for key, x in values.items() if x is not None},
+            read(event.getDelay()) or ZERO,
+            read(event.getPriority()),
+            event.getTrigger().getInitialValue(),
+            event.getTrigger().getPersistent(),
+            event.getUseValuesFromTriggerTime(),
+        )
+
+    def opened(self, formula: Expression) -> Expression:
+        """A formula with the rules that vary written out."""
+        rules = self.file.rules
+        while inner := {x: rules[x] for x in formula.names() if x in rules and x in self.varying}:
+            formula = bounded(formula.substitute(inner))
+        return formula
+
+    def written_out(self, event: timed.Event) -> timed.Event:
+        return attrs.evolve(
+            event,
+            trigger=self.opened(event.trigger),
+            delay=self.opened(event.delay),
+            priority=event.priority and self.opened(event.priority),
+            assignments={name: self.opened(x) for name, x in event.assignments.items()},
+        )
+
+    def read_start(self) -> None:
+        """Write first values in constants. A variable's own first value becomes ``X_initial``."""
+        file, aliases = self.file, dict[str, str]()
+
+        def without_lag(node: Expression) -> Expression:
+            if not isinstance(node, Lagged):
+                return node
+            return self.opened(node.body).substitute({TIME: Name(TIME) - node.lag})
+
+        def at_start(formula: Expression) -> Expression:
+            formula = self.opened(formula).rewrite(without_lag).substitute({TIME: ZERO})
+            read = [name for name in formula.names() if name in self.varying]
+            aliases.update({x: file.new_name(f"{x}_initial") for x in read if x not in aliases})
+            return formula.substitute({name: Name(aliases[name]) for name in read})
+
+        self.check_history()
+        for name, formula in file.starts.items():
+            with within(f"the initial value of {name!r}"):
+                (self.first if name in self.varying else self.constants)[name] = at_start(formula)
+        for name, formula in file.rules.items():
+            if name not in self.varying:
+                self.constants[name] = formula
+        for name, alias in aliases.items():
+            self.constants[alias], self.first[name] = self.first[name], Name(alias)
+            file.descriptions[alias] = f"initial value of {name}"
+
+    def check_history(self) -> None:
+        """Before the start an initial assignment still holds, where our history is constant."""
+        file = self.file
+        formulas = [*file.rules.values(), *file.slopes.values(), *file.starts.values()]
+        formulas += [x.rate for each in self.transfers.values() for x in each]
+        lagged = [x for formula in formulas for x in formula.walk() if isinstance(x, Lagged)]
+        waiting, seen = [name for x in lagged for name in self.opened(x.body).names()], {TIME}
+        while waiting:
+            if (name := waiting.pop()) not in seen:
+                seen.add(name)
+                read = self.opened(file.starts.get(name) or file.rules[name]).names()
+                if TIME in read:
+                    refuse(f"a delay reads {name!r}, whose value before the start depends on time")
+                waiting += read
+
+    def numbers(self) -> dict[str, float]:
+        values: dict[str, float] = {}
+        for name in _ordered(self.constants):
+            values[name] = float(self.constants[name].evaluate(values))
+            if not math.isfinite(values[name]):
+                refuse(f"{name!r} has the value {values[name]}")
+        return values
+
+    def model(self) -> Model:
+        file, numbers = self.file, self.numbers()
+        switched = {name: x for name, x in self.first.items() if name not in self.states}
+        table = timed.timetable(self.events, self.states, switched, numbers)
+        fixed = self.underlying(table.fixed)
+        parameters, definitions = [], []
+        formulas = {**file.rules, **self.constants, **switched}
+        for name in sorted(formulas, key=file.position):
+            formula, notes = formulas[name], (file.descriptions.get(name, ""), file.units(name))
+            if name in switched and (formula.names() or name in table.steps):
+                steps = Steps(formula, table.steps.get(name, ()))
+                parameters.append(Parameter(name, steps, *notes))
+            elif name in fixed:
+                why = "fixed, as it decides when events fire"
+                definitions.append(Definition(name, formula, why, notes[1]))
+            elif formula.names() or name in file.unit_sizes:
+                definitions.append(Definition(name, formula, *notes))
+            else:
+                parameters.append(Parameter(name, float(formula.evaluate({})), *notes))
+        compartments = [
+            self.compartment(x, numbers) for x in sorted(self.states, key=file.position)
+        ]
+        for name in self.infected - self.states:
+            raise unknown("compartment (to mark as infected)", name, sorted(self.states))
+        if not compartments:
+            why = "a stand-in, since nothing in this model has a rate of change"
+            compartments = [Compartment(file.new_name("nothing"), description=why, pool=True)]
+        return Model(
+            compartments,
+            self.flows(),
+            parameters,
+            definitions,
+            events=table.resets,
+            name=self.source.getName() or self.source.getId(),
+            description=_plain_text(self.source.getNotesString()),
+            time_unit=_time_unit(self.source),
+        )
+
+    def underlying(self, names: set[str]) -> set[str]:
+        """The plain numbers that some constants are made from."""
+        found = set(names)
+        for name in reversed(_ordered(self.constants)):
+            if name in found:
+                found.update(self.constants[name].names())
+        return {name for name in found if not self.constants[name].names()}
+
+    def compartment(self, name: str, numbers: dict[str, float]) -> Compartment:
+        file, first = self.file, self.first[name]
+        given = marks(file.elements[name], "compartment")
+        # Beside species, a parameter that changes is bookkeeping and not a population.
+        other = name not in file.species and name not in self.infected
+        other &= name not in file.states or not file.states.isdisjoint(file.species)
+        return Compartment(
+            name,
+            first,
+            name in self.infected,
+            file.descriptions.get(name, ""),
+            file.units(name),
+            pool=other or "pool" in given,
+            signed=other or "signed" in given or bool(first.evaluate(numbers) < 0),
+        )
+
+    def flows(self) -> Iterator[Flow]:
+        taken: dict[str, object] = dict.fromkeys(self.transfers)
+        for reaction, transfers in self.transfers.items():
+            element = self.file.reactions[reaction]
+            for transfer in transfers:
+                name = reaction
+                if transfer is not transfers[0]:
+                    ends = default_flow_name(transfer.source, transfer.target, {})
+                    name = unique(f"{reaction}_{ends}", taken)
+                taken[name] = None
+                label = "" if element.getName() == reaction else element.getName()
+                flow = self.flow(name, transfer)
+                death = flow.target is None and len(transfers) == 1
+                yield attrs.evolve(flow, description=label, death=death)
+        for transfer in rule_transfers(self.file.slopes, self.varying):
+            name = default_flow_name(transfer.source, transfer.target, taken)
+            taken[name] = None
+            yield self.flow(name, transfer)
+
+    def flow(self, name: str, transfer: Transfer) -> Flow:
+        source, target, rate = transfer.source, transfer.target, transfer.rate
+        infection = None
+        if source is None and target in self.infected:
+            # Contact with the uninfected is an infection even where the file does not use them up.
+            whole = self.opened(rate)
+            contact = direct_factors(whole) & self.states - self.infected
+            infection = True if contact and self.infected & set(whole.names()) else None
+        return Flow(name, source, target, Formula(rate), infection, survival=transfer.survival)
+
+
+def _kept_events(source: Any, ignore: Collection[str]) -> dict[str, Any]:
+    events: dict[str, Any] = {}
+    for count, event in enumerate(source.getListOfEvents(), 1):
+        events[unique(event.getId() or f"event_{count}", events)] = event
+    for name in set(ignore) - {*events, "constraints"}:
+        raise unknown("event (to ignore)", name, events)
+    if "constraints" not in ignore and any(x.isSetMath() for x in source.getListOfConstraints()):
+        refuse(
+            "it has a constraint",
+            "To run it unchecked, pass ignore=['constraints'] (--ignore constraints).",
+        )
+    return {name: event for name, event in events.items() if name not in ignore}
+
+
+def _ordered(formulas: dict[str, Expression]) -> list[str]:
+    reads = {name: [x for x in e.names() if x in formulas] for name, e in formulas.items()}
+    try:
+        return list(graphlib.TopologicalSorter(reads).static_order())
+    except graphlib.CycleError as error:
+        raise FileError(f"these are defined by each other: {listing(error.args[1])}.") from None
+
+
+def _plain_text(notes: str) -> str:
+    return shorten(html.unescape(re.sub(r"<[^<>]*>", " ", notes)), 600)
+
+
+def _time_unit(source: Any) -> str:
+    name = source.getTimeUnits() if source.getLevel() > 2 else "time"
+    definition = source.getUnitDefinition(name)
+    if definition is None or definition.getNumUnits() != 1 or not definition.getUnit(0).isSecond():
+        return "second" if name == "second" else ""
+    unit = definition.getUnit(0)
+    return _SECONDS.get(unit.getMultiplier(), "") if unit.getScale() == 0 else ""

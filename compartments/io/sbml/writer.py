@@ -1,0 +1,170 @@
+"""One of our models as SBML Level 3 Version 2."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from compartments.io.sbml.document import ANNOTATIONS, libsbml
+from compartments.io.sbml.mathml import mathml
+from compartments.io.sbml.symbols import unique
+from compartments.model.expression import ZERO, Apply, Expression, Name, as_expression
+from compartments.model.model import Model
+from compartments.model.names import TIME
+from compartments.model.parts import Flow
+
+SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
+_NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def write_model(model: Model, laws: Mapping[str, str], whole: str = "") -> str:
+    """``laws`` has each flow's law, and ``whole`` the model file, to go into annotations."""
+    return _Writer(model, laws).text(whole)
+
+
+def _legal(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)
+
+
+def _annotate(element: Any, tag: str, attributes: Mapping[str, object], content: str = "") -> None:
+    written = "".join(f' {key}="{html.escape(_legal(str(x)))}"' for key, x in attributes.items())
+    element.setAnnotation(
+        f'<annotation><cm:{tag} xmlns:cm="{ANNOTATIONS}"{written}>{content}</cm:{tag}></annotation>'
+    )
+
+
+class _Writer:
+    def __init__(self, model: Model, laws: Mapping[str, str]) -> None:
+        self.model, self.laws = model, laws
+        self.document = libsbml().SBMLDocument(3, 2)
+        self.sbml = self.document.createModel()
+        names = [name for name in model.meaning.kinds if name != TIME]
+        self.taken = {name for name in names if name.isascii()}
+        self.ids = {name: name if name.isascii() else self.new_id(name) for name in names}
+
+    def new_id(self, name: str) -> str:
+        stem = re.sub(r"^(?=\d)|\W", "_", re.sub(r"[^\x00-\x7f]", "_", name))
+        self.taken.add(found := unique(stem, self.taken))
+        return found
+
+    def named(self, element: Any, key: str, label: str) -> Any:
+        element.setId(key)
+        if label:
+            element.setName(_legal(label))
+        return element
+
+    def set_math(self, element: Any, formula: Expression, test: bool = False) -> None:
+        text = mathml(self.model.resolve(formula), self.ids, test)
+        element.setMath(libsbml().readMathMLFromString(text))
+
+    def text(self, whole: str) -> str:
+        model = self.model
+        self.named(self.sbml, self.new_id(model.name[:60] or "model"), model.name)
+        if notes := [html.escape(_legal(x)) for x in (model.description, model.citation) if x]:
+            body = "".join(f"<p>{paragraph}</p>" for paragraph in notes)
+            self.sbml.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{body}</body>')
+        if whole:
+            _annotate(self.sbml, "model", {}, html.escape(whole, quote=False))
+        self.time_unit()
+        self.species()
+        self.quantities()
+        for flow in model.flows.values():
+            self.flow(flow)
+        self.events()
+        return str(libsbml().writeSBMLToString(self.document))
+
+    def time_unit(self) -> None:
+        if (name := self.model.time_unit.lower().removesuffix("s")) not in SECONDS:
+            return
+        if name != "second":
+            unit = self.named(self.sbml.createUnitDefinition(), name, "").createUnit()
+            unit.initDefaults()
+            unit.setKind(libsbml().UNIT_KIND_SECOND)
+            unit.setMultiplier(SECONDS[name])
+        self.sbml.setTimeUnits(name)
+
+    def species(self) -> None:
+        place = self.named(self.sbml.createCompartment(), self.new_id("population"), "")
+        place.setSize(1)
+        place.setSpatialDimensions(3)
+        place.setConstant(True)
+        for name, compartment in self.model.compartments.items():
+            species = self.named(self.sbml.createSpecies(), self.ids[name], compartment.description)
+            species.initDefaults()
+            species.unsetSubstanceUnits()
+            species.setCompartment(place.getId())
+            species.setHasOnlySubstanceUnits(True)
+            species.setInitialAmount(self.model.initial[name])
+            if isinstance(compartment.initial, Expression):
+                assignment = self.sbml.createInitialAssignment()
+                assignment.setSymbol(self.ids[name])
+                self.set_math(assignment, compartment.initial)
+            if flags := [x for x in ("infected", "pool", "signed") if getattr(compartment, x)]:
+                _annotate(species, "compartment", dict.fromkeys(flags, "true"))
+
+    def quantities(self) -> None:
+        model = self.model
+        for name, part in {**model.parameters, **model.definitions}.items():
+            parameter = self.named(self.sbml.createParameter(), self.ids[name], part.description)
+            parameter.setConstant(name not in model.meaning.quantities)
+            if name in model.meaning.quantities:
+                rule = self.sbml.createAssignmentRule()
+                rule.setVariable(self.ids[name])
+                self.set_math(rule, model.meaning.quantities[name])
+            else:
+                parameter.setValue(model.constants[name])
+
+    def flow(self, flow: Flow) -> None:
+        meaning = self.model.meaning
+        rate, arrival = meaning.rates[flow.name], meaning.arrivals[flow.name]
+        notes: dict[str, object] = {}
+        if flow.infection is not None or (arrival is not rate and self.model.is_infection(flow)):
+            notes["infection"] = str(self.model.is_infection(flow)).lower()
+        if arrival is rate:
+            notes["rate"] = self.laws[flow.name]
+            reaction = self.reaction(flow.name, flow.source, flow.target, rate)
+        else:
+            if flow.source is not None:
+                self.reaction(flow.name, flow.source, None, rate)
+            reaction = self.reaction(f"{flow.name}_arrival", None, flow.target, arrival)
+        self.named(reaction, reaction.getId(), flow.description)
+        _annotate(reaction, "flow", notes)
+
+    def reaction(self, name: str, source: str | None, target: str | None, rate: Expression) -> Any:
+        reaction = self.named(self.sbml.createReaction(), self.new_id(name), "")
+        reaction.setReversible(False)
+        for end, create in ((source, reaction.createReactant), (target, reaction.createProduct)):
+            if end is not None:
+                reference = create()
+                reference.setSpecies(self.ids[end])
+                reference.setStoichiometry(1)
+                reference.setConstant(True)
+        for read in rate.names():
+            if read in self.model.compartments and read not in (source, target):
+                reaction.createModifier().setSpecies(self.ids[read])
+        self.set_math(reaction.createKineticLaw(), rate)
+        return reaction
+
+    def events(self) -> None:
+        """One event for each time, with priorities that keep the order declared."""
+        firings = [(event, time) for event in self.model.events for time in event.times]
+        for position, (event, time) in enumerate(firings):
+            written = self.named(
+                self.sbml.createEvent(), self.new_id(event.name), event.description
+            )
+            written.setUseValuesFromTriggerTime(False)
+            test = Apply(">=", (Name(TIME), time))
+            if time.names() or time.evaluate({}) < 0:  # what lies before the start never happens
+                test = Apply("and", (test, Apply(">=", (time, ZERO))))
+            trigger = written.createTrigger()
+            trigger.setInitialValue(False)
+            trigger.setPersistent(True)
+            self.set_math(trigger, test, test=True)
+            if len(firings) > 1:
+                self.set_math(written.createPriority(), as_expression(len(firings) - position))
+            for name, value in event.values.items():
+                assignment = written.createEventAssignment()
+                assignment.setVariable(self.ids[name])
+                self.set_math(assignment, value)

@@ -1,0 +1,143 @@
+"""Load and run every SBML file under a folder, and compare with the results that come with it.
+
+Two kinds of expected results are understood:
+
+- cases of the SBML Test Suite (NNNNN-sbml-*.xml, -settings.txt and -results.csv), loose or in a
+  .tar.gz archive, with an optional index.csv (case, in_scope);
+- a *-expected.json file that maps file names to {"times": [...], "values": {species: [...]}}.
+
+A file with neither is only loaded and run. The exit status is 1 if any result is wrong or
+anything crashes. A refusal that names its cause is counted, and is not a failure.
+"""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import json
+import sys
+import tarfile
+import tempfile
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import libsbml
+import numpy as np
+
+import compartments as cm
+
+PUBLISHED_TOLERANCE = 1e-5
+#: Below this share of a species' greatest value, the reference solver's own error shows.
+PUBLISHED_FLOOR = 1e-6
+Check = Callable[[], str | None]
+
+
+def run(path: Path, times: Any) -> cm.Trajectory:
+    return cm.simulate(cm.load(path), times, start=0, rtol=1e-10, negative="ignore")
+
+
+def difference(name: str, times: Any, found: Any, wanted: Any, allowed: Any) -> str | None:
+    with np.errstate(invalid="ignore"):
+        close = (np.abs(found - wanted) <= allowed) & np.isfinite(wanted)
+    close |= (found == wanted) | (np.isnan(found) & np.isnan(wanted))
+    for at in np.flatnonzero(~close):
+        return f"{name} is {found[at]:.9g} at t = {times[at]:g}, not {wanted[at]:.9g}"
+    return None
+
+
+def check_published(path: Path, expected: dict[str, Any] | None) -> str | None:
+    result = run(path, expected["times"] if expected else [0, 100])
+    for name, values in (expected["values"] if expected else {}).items():
+        wanted = np.array(values)
+        scale = np.maximum(np.abs(wanted), PUBLISHED_FLOOR * np.abs(wanted).max())
+        if fault := difference(name, result.t, result[name], wanted, PUBLISHED_TOLERANCE * scale):
+            return fault
+    return None
+
+
+def check_case(path: Path, case: str) -> str | None:
+    lines = path.with_name(f"{case}-settings.txt").read_text().splitlines()
+    settings = {key: value.strip() for key, _, value in (x.partition(":") for x in lines)}
+    listed = {key: value.replace(",", " ").split() for key, value in settings.items()}
+    table = np.loadtxt(path.with_name(f"{case}-results.csv"), delimiter=",", skiprows=1, ndmin=2)
+    result = run(path, table[:, 0])
+    document = libsbml.readSBMLFromFile(str(path))
+
+    def values(key: str) -> Any:
+        if key in result.model.flows and key not in result.model.meaning.kinds:
+            return result.flow(key)
+        return result[f"{key}_" if key in ("t", "and", "or", "not") else key]
+
+    for name, wanted in zip(listed["variables"], table[:, 1:].T, strict=True):
+        found = values(name)
+        if (species := document.getModel().getSpecies(name)) is not None:
+            place = document.getModel().getCompartment(species.getCompartment())
+            point = place.getSpatialDimensionsAsDouble() == 0 and not place.isSetSize()
+            is_amount = species.getHasOnlySubstanceUnits() or point
+            if name in listed["amount"] and not is_amount:
+                found = found * values(place.getId())
+            elif name in listed["concentration"] and is_amount and not point:
+                found = found / values(place.getId())
+        allowed = float(settings["absolute"]) + float(settings["relative"]) * np.abs(wanted)
+        if fault := difference(name, result.t, found, wanted, allowed):
+            return fault
+    return None
+
+
+def checks(folder: Path) -> Iterator[tuple[str, str, Check]]:
+    """The group, name and check of each SBML file."""
+    expected, scope = {}, {}
+    for path in folder.rglob("*-expected.json"):
+        expected |= json.loads(path.read_text())
+    for path in folder.rglob("index.csv"):
+        scope |= {x["case"]: x["in_scope"] for x in csv.DictReader(path.read_text().splitlines())}
+    groups = {"1": "test suite, in scope", "0": "test suite, out of scope", None: "test suite"}
+    for path in sorted([*folder.rglob("*.xml"), *folder.rglob("*.sbml")]):
+        case = path.name.partition("-")[0]
+        if not path.with_name(f"{case}-settings.txt").exists():
+            yield "models", path.name, partial(check_published, path, expected.get(path.name))
+        elif "-sbml-" in path.name and "sedml" not in path.name:
+            yield groups[scope.get(case)], path.name, partial(check_case, path, case)
+
+
+def outcome(check: Check) -> tuple[str, str]:
+    try:
+        fault = check()
+    except cm.CompartmentsError as error:
+        return "refused", str(error)
+    except Exception as error:
+        return "crashed", repr(error)
+    return ("wrong", fault) if fault else ("passed", "")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--verbose", action="store_true", help="list every refusal")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", cm.CompartmentsWarning)
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    with tempfile.TemporaryDirectory() as scratch:
+        for path in options.folder.rglob("*.tar.gz"):
+            with tarfile.open(path) as archive:
+                archive.extractall(scratch, filter="data")
+        for group, name, check in (*checks(options.folder), *checks(Path(scratch))):
+            verdict, detail = outcome(check)
+            counts[group][verdict] += 1
+            expected = verdict == "refused" and "out of scope" in group and not options.verbose
+            if detail and not expected:
+                print(f"{verdict}: {name}: {detail.split(name + ': ')[-1]}", flush=True)
+    for group, count in counts.items():
+        verdicts = ", ".join(f"{count[x]} {x}" for x in ("passed", "refused", "wrong", "crashed"))
+        print(f"{group}: {count.total()} files, {verdicts}")
+    if not counts:
+        parser.error(f"there are no SBML files under {options.folder}")
+    return int(any(count["wrong"] or count["crashed"] for count in counts.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
