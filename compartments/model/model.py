@@ -195,9 +195,10 @@ class Model(Displayed):
         """An expression in the model's names, checked."""
         return self.meaning.resolve(as_expression(expression), "the expression")
 
-    def reads(self, expression: Term) -> set[str]:
-        """Every name that an expression depends on, also through named quantities."""
-        found, waiting = set[str](), list(as_expression(expression).names())
+    def reads(self, *expressions: Term) -> set[str]:
+        """Every name that some expressions depend on, also through named quantities."""
+        found = set[str]()
+        waiting = [name for each in expressions for name in as_expression(each).names()]
         while waiting:
             if (name := waiting.pop()) not in found:
                 found.add(name)
