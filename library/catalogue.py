@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import attrs
 
-from compartments.library import ghosh, kaur, mokati, mondal, rai
+from compartments.library import ghosh, kaur, mokati, mondal, rai, textbook
 from compartments.model.errors import unknown
 from compartments.model.model import Model
 
@@ -18,6 +18,13 @@ _MODELS: dict[str, Callable[[], Model]] = {
     "mokati": mokati.build,
     "kaur": kaur.build,
     "ghosh": ghosh.build,
+    "sir": textbook.sir,
+    "sis": textbook.sis,
+    "sirs": textbook.sirs,
+    "seir": textbook.seir,
+    "ross_macdonald": textbook.ross_macdonald,
+    "siwr": textbook.siwr,
+    "two_strains": textbook.two_strains,
 }
 
 
