@@ -1,19 +1,78 @@
 """``load`` and ``save``."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
 from pathlib import Path
 
-from compartments.io.sbml.document import read_document
-from compartments.io.sbml.reader import read_model
-from compartments.io.sbml.writer import write_model
-from compartments.io.text import read_bytes, within
-from compartments.model.files import write_atomically
+import attrs
+
+from compartments.io.model_reader import read_model_text
+from compartments.io.model_writer import model_text
+from compartments.io.sbml.exchange import read_sbml, sbml_text
+from compartments.io.text import as_path, decode, read_bytes, within
+from compartments.model.errors import FileError
+from compartments.model.files import PathLike, write_atomically
+from compartments.model.model import Model, as_model
+from compartments.model.names import spell
+from compartments.model.selection import select
+
+SBML_SUFFIXES = (".xml", ".sbml")
+MODEL_SUFFIXES = (".toml", *SBML_SUFFIXES)
 
 
-def load(path, *, infected=None, ignore=()):
+def load(
+    path: PathLike,
+    *,
+    infected: str | Iterable[str] | None = None,
+    ignore: str | Iterable[str] = (),
+    encoding: str | None = None,
+) -> Model:
+    """The model in a model file or an SBML file.
+
+    ``infected`` names the infected compartments, in place of any that the file marks. ``ignore``
+    names SBML events to do without. ``encoding`` is for a file in a legacy code page.
+    """
+    path, ignored = as_path(path), _names(ignore)
+    marked = None if infected is None else list(map(spell, _names(infected)))
     with within(path):
-        document = read_document(read_bytes(Path(path)))
-        return read_model(document.getModel(), infected, ignore)
+        data = read_bytes(path)
+        is_xml = data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
+        if is_xml or path.suffix.lower() in SBML_SUFFIXES:
+            model = read_sbml(data, marked, ignored, encoding)
+        elif ignored:
+            raise FileError("only the events of an SBML file can be ignored. Edit the file.")
+        else:
+            model = read_model_text(*decode(data, encoding))
+    return model if marked is None else with_infected(model, marked)
 
 
-def save(model, path):
-    return write_atomically(path, write_model(model, dict.fromkeys(model.flows, "")))
+def save(model: Model, path: PathLike) -> Path:
+    """Write a model file (``.toml``) or SBML (``.xml``, ``.sbml``).
+
+    >>> model = library.load("rai")
+    >>> load(save(model, "rai.toml")) == model
+    True
+    """
+    if isinstance(model, str | Path):
+        raise FileError("save() takes the model first, then the path: save(model, 'sir.toml').")
+    model, path = as_model(model), as_path(path)
+    with within(path):
+        if path.suffix.lower() not in MODEL_SUFFIXES:
+            raise FileError("the name must end in .toml (a model file), or .xml or .sbml (SBML).")
+        text = sbml_text(model) if path.suffix.lower() in SBML_SUFFIXES else model_text(model)
+    return write_atomically(path, text)
+
+
+def with_infected(model: Model, names: Iterable[str]) -> Model:
+    """A model in which these compartments, or all their strata, are the infected ones."""
+    parts = model.compartments
+    chosen = {x for name in names for x in select("compartment", parts, spell(name), {})}
+    if chosen == set(model.infected):
+        return model
+    marked = [attrs.evolve(x, infected=name in chosen) for name, x in parts.items()]
+    return model.replace(compartments=marked)
+
+
+def _names(names: str | Iterable[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names))

@@ -5,12 +5,18 @@ from __future__ import annotations
 import codecs
 import contextlib
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from compartments.model.errors import CompartmentsWarning, FileError, ModelError, suggestion
+from compartments.model.errors import (
+    CompartmentsWarning,
+    FileError,
+    ModelError,
+    shorten,
+    suggestion,
+)
+from compartments.model.files import PathLike
 
 LARGEST_FILE = 100_000_000
 _MARKS = (
@@ -39,6 +45,13 @@ def within(place: object) -> Iterator[None]:
 
 def warn(message: str) -> None:
     warnings.warn(message, CompartmentsWarning, stacklevel=2)
+
+
+def as_path(path: PathLike) -> Path:
+    try:
+        return Path(path)
+    except TypeError:
+        raise FileError(f"{shorten(repr(path))} is not a path. Give the name of a file.") from None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -87,7 +100,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
         raise FileError(
             f"line {line} is not {known or 'UTF-8'} text. {NAME_THE_ENCODING}"
         ) from None
-    text = re.sub("\r*\n|\r", "\n", text) if "\r\r\r" not in text else text.replace("\r", "\n")
+    text = re.sub("\r{1,2}\n|\r", "\n", text)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise FileError("it is not a text file. Check that it is the file you meant.")
@@ -97,10 +110,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
 def check_guess(text: str) -> None:
     """Refuse a name or number whose letters depend on a code page that was only guessed.
 
-    The byte for β on Greek Windows is â on Western Windows. µ is the same on both.
+    The byte for β on Greek Windows is â on Western Windows. µ is the same on both, and an accent
+    in the midst of a Latin word speaks for itself.
     """
-    for letter in text:
-        if not letter.isascii() and letter != "µ" and unicodedata.category(letter)[0] == "L":
+    for word in re.findall(r"[^\W\d_]+", text.replace("µ", "mu")):
+        if not word.isascii() and sum(map(str.isascii, word)) < 3:
             raise FileError(
                 f"the file is not UTF-8, so {text!r} may be misread. {NAME_THE_ENCODING}"
             )

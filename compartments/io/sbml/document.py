@@ -8,8 +8,10 @@ from xml.parsers import expat
 
 from compartments.io.text import decode
 from compartments.model.errors import FileError, import_extra, shorten
+from compartments.model.graph import MOST_COMPARTMENTS
 
 ANNOTATIONS = "urn:compartments:sbml:1"
+SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 DEEPEST_XML = 300
 MOST_OPERANDS = 10_000
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
@@ -51,7 +53,7 @@ class _Scan:
     """A first pass, since libSBML expands entities and overflows its stack on deep input."""
 
     def __init__(self) -> None:
-        self.children = [0]
+        self.children, self.species = [0], 0
 
     def check(self, text: str) -> None:
         parser = expat.ParserCreate(namespace_separator=" ")
@@ -73,6 +75,9 @@ class _Scan:
             if (package := _PACKAGE.match(each)) and package[1] not in _PRESENTATION_PACKAGES:
                 remedy = "Flatten it with libSBML first." if package[1] == "comp" else ""
                 refuse(f"it uses the SBML package {package[1]!r}", remedy)
+        self.species += name.endswith(" species")
+        if self.species > MOST_COMPARTMENTS:
+            raise FileError(f"it has more species than the limit of {MOST_COMPARTMENTS:,}.")
         self.children[-1] += 1
         self.children.append(0)
         if len(self.children) > DEEPEST_XML:

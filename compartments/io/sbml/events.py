@@ -10,6 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
+from typing import NoReturn
 
 import attrs
 
@@ -53,7 +54,7 @@ class Event:
     def timing(self) -> tuple[Expression, ...]:
         return self.trigger, self.delay, self.priority or ZERO
 
-    def refuse(self, what: str) -> None:
+    def refuse(self, what: str) -> NoReturn:
         refuse(
             f"event {self.name!r} {what}",
             f"Only events at fixed times can. To do without it, pass ignore=[{self.name!r}] "
@@ -107,11 +108,25 @@ def _folded(value: Expression) -> Expression:
     return bounded(value) if value.names() else as_expression(float(value.evaluate({})))
 
 
+def _rounded(time: float) -> float:
+    """So that 0.1 + 0.2 is the same time as 0.3."""
+    return float(f"{time:.14g}")
+
+
+def _moment_after(time: float) -> float:
+    """How much later ``t > time`` fires than ``t >= time``: an output at that time precedes it."""
+    return 10.0 ** (math.ceil(math.log10(abs(time) or 1)) - 10)
+
+
 def _reads_clock(node: Expression) -> bool:
     """Whether it reads the time other than through a comparison."""
     return node == _CLOCK or (
         not is_op(node, *COMPARISONS) and any(map(_reads_clock, node.children))
     )
+
+
+def _is_clocked(node: Expression) -> bool:
+    return is_op(node, *COMPARISONS) and node.children[0] == _CLOCK
 
 
 def _line(node: Expression) -> tuple[Expression, Expression] | None:
@@ -183,9 +198,9 @@ def _single_firing(event: Event, constants: Mapping[str, float]) -> _Firing | No
     if len(clocked) != 1 or not is_op(clocked[0], ">", ">=") or not read <= constants.keys():
         return None
     tests.remove(clocked[0])
-    clock, moment = clocked[0].children
-    if clock != _CLOCK:
+    if not _is_clocked(clocked[0]):
         return None
+    moment = clocked[0].children[1]
     if event.true_before_start:  # then a trigger that holds at the start has not fired
         tests.append(Apply(">=" if is_op(clocked[0], ">") else ">", (moment, ZERO)))
     else:
@@ -193,8 +208,12 @@ def _single_firing(event: Event, constants: Mapping[str, float]) -> _Firing | No
     tests = [test for test in map(_folded, tests) if test != ONE]
     time = _folded(moment + event.delay)
     span = float(moment.evaluate(constants)), float(time.evaluate(constants))
-    if span[1] < span[0]:
+    if not span[0] <= span[1]:
         event.refuse("has a negative delay")
+    if is_op(clocked[0], ">") and clocked[0].children[1].evaluate(constants) >= 0:
+        time += _moment_after(span[1])
+    if not time.names():
+        time = as_expression(_rounded(time.evaluate({})))
     return _Firing(event, _folded(moment), time, joined("and", tests, ONE), span)
 
 
@@ -219,12 +238,12 @@ def _written_in_constants(
     constants: Mapping[str, float],
 ) -> Timetable:
     table, current = Timetable(), dict(switched)
-    for firing in sorted(firings, key=lambda x: x.span[1]):
+    for firing in sorted(firings, key=lambda x: float(x.time.evaluate(constants))):
         event = firing.event
         if firing.condition == ZERO:
             continue
         early = event.values_from_trigger and event.delay != ZERO
-        before = current | {TIME: firing.triggered if early else firing.time}
+        before = current | {TIME: firing.triggered if early else firing.triggered + event.delay}
         jumps = {}
         for name, written in event.assignments.items():
             value = written.substitute(before)
@@ -242,10 +261,14 @@ def _written_in_constants(
     return table
 
 
+#: A time, and whether the moment just after it is meant.
+Instant = tuple[float, bool]
+
+
 @attrs.frozen(eq=False)
 class _Pending:
     event: Event
-    time: float
+    time: Instant
     values: Mapping[str, Expression] | None
 
 
@@ -260,31 +283,38 @@ class _Play:
         constants: Mapping[str, float],
     ) -> None:
         self.events, self.states, self.first = events, states, switched
-        self.table, self.now, self.count = Timetable(), 0.0, 0
+        self.table, self.now, self.count = Timetable(), (0.0, False), 0
         self.current = dict(switched)
         self.numbers = {**constants, **{k: x.evaluate(constants) for k, x in switched.items()}}
         self.holds = {event: event.true_before_start for event in events}
         self.pending: list[_Pending] = []
         #: The states' values so far in this instant, in terms of those before it.
         self.jumps: dict[str, Expression] = {}
-        self.moments = [
-            node.children[1]
-            for event in events
-            for node in event.trigger.walk()
-            if is_op(node, *COMPARISONS) and node.children[0] == _CLOCK
-        ]
+        self.moments = [x.children[1] for e in events for x in e.trigger.walk() if _is_clocked(x)]
+        self.last_ranked: Instant | None = None
 
     def number(self, expression: Expression) -> float:
-        self.numbers[TIME] = self.now
+        self.numbers[TIME] = self.now[0]
         return float(expression.evaluate(self.numbers))
 
+    def truth(self, node: Expression) -> Expression:
+        if not _is_clocked(node):
+            return node
+        moment = _rounded(self.number(node.children[1])), False
+        side = (self.now > moment) - (self.now < moment)
+        return node.with_children((as_expression(side), ZERO))
+
+    @property
+    def time(self) -> Expression:
+        time, late = self.now
+        return as_expression(_rounded(time + late * _moment_after(time)))
+
     def through(self) -> Timetable:
-        while math.isfinite(self.now):
+        while math.isfinite(self.now[0]):
             self.instant()
-            moments = list(map(self.number, self.moments))
-            moments += [math.nextafter(x, math.inf) for x in moments]
-            moments += [x.time for x in self.pending]
-            self.now = min((x for x in moments if x > self.now), default=math.inf)
+            times = [_rounded(self.number(x)) for x in self.moments]
+            coming = [*itertools.product(times, (False, True)), *(x.time for x in self.pending)]
+            self.now = min((x for x in coming if x > self.now), default=(math.inf, False))
         self.table.fixed = self.deciding()
         return self.table
 
@@ -307,21 +337,28 @@ class _Play:
             first = [x for x, rank in zip(due, ranks, strict=True) if rank == max(ranks)]
             if first[0].event.priority and len({x.event for x in first}) > 1:
                 first[0].event.refuse("ties in priority with another, so chance orders them")
+            if first[0].event.priority:
+                if self.now[1] and self.last_ranked == (self.now[0], False):
+                    first[0].event.refuse(
+                        "has a priority, and may or may not coincide with another"
+                    )
+                self.last_ranked = self.now
             self.pending.remove(first[0])
             self.execute(first[0])
             names.append(first[0].event.name)
             self.look_at_triggers()
         if self.jumps:
             name = f"{names[0]}_{len(self.table.resets) + 1}"
-            self.table.resets.append(Reset(name, self.jumps, self.now))
+            self.table.resets.append(Reset(name, self.jumps, self.time))
 
     def values(self, event: Event) -> dict[str, Expression]:
-        known = {**self.current, **self.jumps, TIME: as_expression(self.now)}
+        known = {**self.current, **self.jumps, TIME: as_expression(self.now[0])}
         return {name: _folded(x.substitute(known)) for name, x in event.assignments.items()}
 
     def look_at_triggers(self) -> None:
         for event in self.events:
-            held, self.holds[event] = self.holds[event], bool(self.number(event.trigger))
+            held = self.holds[event]
+            self.holds[event] = bool(self.number(event.trigger.rewrite(self.truth)))
             if self.holds[event] and not held:
                 self.trigger(event)
             elif not self.holds[event] and not event.persistent:
@@ -336,7 +373,7 @@ class _Play:
         values = self.values(event) if event.values_from_trigger else None
         if delay and values and any(self.states & set(x.names()) for x in values.values()):
             event.refuse("carries values of the state over a delay while other events interfere")
-        self.pending.append(_Pending(event, self.now + delay, values))
+        self.pending.append(_Pending(event, (_rounded(self.now[0] + delay), self.now[1]), values))
 
     def execute(self, due: _Pending) -> None:
         for name, value in (self.values(due.event) if due.values is None else due.values).items():
@@ -344,4 +381,4 @@ class _Play:
                 self.jumps[name] = value
             else:
                 self.current[name], self.numbers[name] = value, self.number(value)
-                self.table.steps.setdefault(name, []).append((as_expression(self.now), value))
+                self.table.steps.setdefault(name, []).append((self.time, value))

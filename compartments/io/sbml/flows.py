@@ -139,6 +139,11 @@ def direct_factors(rate: Expression) -> set[str]:
     return {x.name for term in _terms(rate, True) for x in term.above if isinstance(x, Name)}
 
 
+def is_proportional(rate: Expression, name: str) -> bool:
+    """Whether every term of a rate has a name as a factor."""
+    return all(Name(name) in term.above for term in _terms(rate, True))
+
+
 def _identical(one: Expression, other: Expression) -> bool:
     """Whether two coefficients agree whatever their parameters are, judged at random values."""
     if any(not is_op(x, "+", "neg", "*", "/") for x in (one - other).walk() if x.children):

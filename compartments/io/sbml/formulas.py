@@ -6,6 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any
 
 from compartments.io.sbml.document import libsbml, refuse
@@ -119,6 +120,8 @@ class Formulas:
         if node.isNumber():
             if not math.isfinite(value := node.getValue()):
                 refuse(f"it holds the number {value}")
+            if _kinds()[node.getType()] == "real_e":  # libSBML's own product is off by rounding
+                value = float(Decimal(repr(node.getMantissa())).scaleb(node.getExponent()))
             return as_expression(value)
         kind = _kinds().get(node.getType(), "unknown")
         if kind == "name":
@@ -129,11 +132,16 @@ class Formulas:
         args = [self._read(child, local) for child in _operands(node, kind)]
         if kind == "function":
             return self._call(node.getName(), args)
-        if kind == "rate_of" and len(args) == 1 and isinstance(args[0], Name | Number):
-            return self.rate_of(args[0].name) if isinstance(args[0], Name) else ZERO
+        if kind == "rate_of" and len(args) == 1:
+            return self._rate(args[0])
         if (result := _operation(kind, args)) is None:
             refuse(f"it uses {node.getName() or kind} with {len(args)} arguments")
         return result
+
+    def _rate(self, of: Expression) -> Expression:
+        if not isinstance(of, Name | Number) or of == Name(TIME):
+            refuse("it takes the rate of change of a formula")
+        return self.rate_of(of.name) if isinstance(of, Name) else ZERO
 
     def _call(self, name: str, args: list[Expression]) -> Expression:
         function = self.functions.get(name)
@@ -144,10 +152,8 @@ class Formulas:
         names = [function.getArgument(n).getName() for n in range(function.getNumArguments())]
         if len(names) != len(args):
             raise FileError(f"the function {name!r} takes {len(names)} arguments, not {len(args)}.")
-        if "sbml.org/annotations/symbols" in function.getAnnotationString() and (
-            "wiki/Derivative" in function.getAnnotationString() and isinstance(args[0], Name)
-        ):
-            return self.rate_of(args[0].name)  # how COPASI writes rateOf before Level 3 Version 2
+        if "wiki/Derivative" in function.getAnnotationString() and len(args) == 1:
+            return self._rate(args[0])  # how COPASI writes rateOf before Level 3 Version 2
         self.calling.append(name)
         body = self._read(function.getBody(), dict(zip(names, args, strict=True)))
         self.calling.pop()

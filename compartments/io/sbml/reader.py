@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import graphlib
 import html
 import math
@@ -11,21 +12,20 @@ from typing import Any
 
 import attrs
 
+from compartments.io.laws import law_from_text
 from compartments.io.sbml import events as timed
-from compartments.io.sbml.document import marks, refuse
-from compartments.io.sbml.flows import Transfer, direct_factors, rule_transfers
+from compartments.io.sbml.document import SECONDS, marks, refuse
+from compartments.io.sbml.flows import Transfer, direct_factors, is_proportional, rule_transfers
 from compartments.io.sbml.formulas import as_test, bounded
 from compartments.io.sbml.symbols import Symbols, unique
-from compartments.io.text import within
-from compartments.model.errors import FileError, listing, shorten, unknown
-from compartments.model.expression import ZERO, Expression, Lagged, Name
+from compartments.io.text import warn, within
+from compartments.model.errors import CompartmentsError, FileError, listing, shorten, unknown
+from compartments.model.expression import ZERO, Apply, Expression, Lagged, Name
 from compartments.model.law import Formula
 from compartments.model.model import Model
 from compartments.model.names import TIME
 from compartments.model.parts import Compartment, Definition, Flow, Parameter, default_flow_name
 from compartments.model.schedules import Steps
-
-_SECONDS = {1: "second", 60: "minute", 3600: "hour", 86400: "day", 604800: "week"}
 
 
 def read_model(source: Any, infected: Collection[str] | None, ignore: Collection[str]) -> Model:
@@ -56,6 +56,8 @@ class _Reader:
         self.constants: dict[str, Expression] = {}
         self.first: dict[str, Expression] = {}
         self.read_start()
+        self.numbers = self.evaluated()
+        self.from_rules = rule_transfers(file.slopes, self.varying)
 
     def event_formulas(self, name: str, event: Any) -> timed.Event | None:
         def read(part: Any) -> Expression | None:
@@ -81,6 +83,56 @@ class _Reader:
         while inner := {x: rules[x] for x in formula.names() if x in rules and x in self.varying}:
             formula = bounded(formula.substitute(inner))
         return formula
+
+    def reads(self, formula: Expression) -> set[str]:
+        found, waiting = set[str](), list(formula.names())
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                waiting += self.file.rules.get(name, ZERO).names()
+        return found
+
+    def is_idle_floor(self, event: timed.Event) -> bool:
+        """Whether it is ``X < 0: X = 0`` for a population that drains in proportion to its size.
+
+        Such an event can fire only after a negative inflow, which a run reports by itself.
+        """
+        name = next(iter(event.assignments), "")
+        tests = Apply("<", (Name(name), ZERO)), Apply(">", (ZERO, Name(name)))
+        if event.assignments != {name: ZERO} or event.trigger not in tests:
+            return False
+        flows = [*self.from_rules, *(x for each in self.transfers.values() for x in each)]
+        drains = [self.opened(x.rate) for x in flows if x.source == name]
+        population = name in self.file.states and not self.compartment(name).signed
+        return population and all(is_proportional(rate, name) for rate in drains)
+
+    def is_stopwatch(self, event: timed.Event) -> bool:
+        """Whether it only notes, in parameters that nothing reads, when the state did something."""
+        file, others = self.file, [x for x in self.events if x is not event]
+        busy = {*file.read_names, *file.species, *file.states}
+        busy.update(name for other in others for name in other.assignments)
+        return (
+            set(event.assignments.values()) == {Name(TIME)}
+            and busy.isdisjoint(event.assignments)
+            and not self.states.isdisjoint(event.trigger.names())
+        )
+
+    def effective_events(self) -> Iterator[timed.Event]:
+        for event in self.events:
+            if self.is_stopwatch(event):
+                warn(
+                    f"Event {event.name!r} only records when the state meets a condition, so it "
+                    f"is left out, with {listing(event.assignments)}. Nothing else changes."
+                )
+                for name in event.assignments:
+                    del self.first[name]
+            elif self.is_idle_floor(event):
+                (name,) = event.assignments
+                note = f"never negative, so the file's event {event.name!r} is not needed"
+                known = self.file.descriptions.get(name)
+                self.file.descriptions[name] = f"{known} ({note})" if known else note
+            else:
+                yield event
 
     def written_out(self, event: timed.Event) -> timed.Event:
         return attrs.evolve(
@@ -123,6 +175,9 @@ class _Reader:
         formulas = [*file.rules.values(), *file.slopes.values(), *file.starts.values()]
         formulas += [x.rate for each in self.transfers.values() for x in each]
         lagged = [x for formula in formulas for x in formula.walk() if isinstance(x, Lagged)]
+        for formula in (x.body for x in lagged):
+            if self.reads(formula) & set(file.rates_of.values()):
+                refuse("a delay reads a rate of change (rateOf)")
         waiting, seen = [name for x in lagged for name in self.opened(x.body).names()], {TIME}
         while waiting:
             if (name := waiting.pop()) not in seen:
@@ -132,7 +187,7 @@ class _Reader:
                     refuse(f"a delay reads {name!r}, whose value before the start depends on time")
                 waiting += read
 
-    def numbers(self) -> dict[str, float]:
+    def evaluated(self) -> dict[str, float]:
         values: dict[str, float] = {}
         for name in _ordered(self.constants):
             values[name] = float(self.constants[name].evaluate(values))
@@ -141,9 +196,9 @@ class _Reader:
         return values
 
     def model(self) -> Model:
-        file, numbers = self.file, self.numbers()
+        file, events = self.file, list(self.effective_events())
         switched = {name: x for name, x in self.first.items() if name not in self.states}
-        table = timed.timetable(self.events, self.states, switched, numbers)
+        table = timed.timetable(events, self.states, switched, self.numbers)
         fixed = self.underlying(table.fixed)
         parameters, definitions = [], []
         formulas = {**file.rules, **self.constants, **switched}
@@ -155,13 +210,11 @@ class _Reader:
             elif name in fixed:
                 why = "fixed, as it decides when events fire"
                 definitions.append(Definition(name, formula, why, notes[1]))
-            elif formula.names() or name in file.unit_sizes:
+            elif formula.names() or file.is_built_in(name):
                 definitions.append(Definition(name, formula, *notes))
             else:
                 parameters.append(Parameter(name, float(formula.evaluate({})), *notes))
-        compartments = [
-            self.compartment(x, numbers) for x in sorted(self.states, key=file.position)
-        ]
+        compartments = [self.compartment(x) for x in sorted(self.states, key=file.position)]
         for name in self.infected - self.states:
             raise unknown("compartment (to mark as infected)", name, sorted(self.states))
         if not compartments:
@@ -186,7 +239,7 @@ class _Reader:
                 found.update(self.constants[name].names())
         return {name for name in found if not self.constants[name].names()}
 
-    def compartment(self, name: str, numbers: dict[str, float]) -> Compartment:
+    def compartment(self, name: str) -> Compartment:
         file, first = self.file, self.first[name]
         given = marks(file.elements[name], "compartment")
         # Beside species, a parameter that changes is bookkeeping and not a population.
@@ -199,7 +252,7 @@ class _Reader:
             file.descriptions.get(name, ""),
             file.units(name),
             pool=other or "pool" in given,
-            signed=other or "signed" in given or bool(first.evaluate(numbers) < 0),
+            signed=other or "signed" in given or bool(first.evaluate(self.numbers) < 0),
         )
 
     def flows(self) -> Iterator[Flow]:
@@ -214,12 +267,25 @@ class _Reader:
                 taken[name] = None
                 label = "" if element.getName() == reaction else element.getName()
                 flow = self.flow(name, transfer)
+                if len(transfers) == 1:
+                    flow = self.as_annotated(flow, marks(element, "flow"))
                 death = flow.target is None and len(transfers) == 1
                 yield attrs.evolve(flow, description=label, death=death)
-        for transfer in rule_transfers(self.file.slopes, self.varying):
+        for transfer in self.from_rules:
             name = default_flow_name(transfer.source, transfer.target, taken)
             taken[name] = None
             yield self.flow(name, transfer)
+
+    def as_annotated(self, flow: Flow, given: dict[str, str]) -> Flow:
+        """A flow with the law and mark that our export noted, if the file still bears them out."""
+        if "infection" in given and flow.target in self.infected:
+            flow = attrs.evolve(flow, infection=given["infection"] == "true")
+        with contextlib.suppress(CompartmentsError):
+            law = law_from_text(given.get("rate", ""))
+            ends = flow.source, flow.target
+            if law.expression(*ends) == flow.rate.expression(*ends):
+                return attrs.evolve(flow, rate=law)
+        return flow
 
     def flow(self, name: str, transfer: Transfer) -> Flow:
         source, target, rate = transfer.source, transfer.target, transfer.rate
@@ -264,4 +330,5 @@ def _time_unit(source: Any) -> str:
     if definition is None or definition.getNumUnits() != 1 or not definition.getUnit(0).isSecond():
         return "second" if name == "second" else ""
     unit = definition.getUnit(0)
-    return _SECONDS.get(unit.getMultiplier(), "") if unit.getScale() == 0 else ""
+    seconds = unit.getMultiplier() if unit.getScale() == 0 else None
+    return next((name for name, length in SECONDS.items() if length == seconds), "")

@@ -45,8 +45,8 @@ class Symbols:
         self.rules: dict[str, Expression] = {}
         self.slopes: dict[str, Expression] = {}
         self.starts: dict[str, Expression] = {}
-        self._rates_of: dict[str, str] = {}
-        self._read_names: set[str] = set()
+        self.rates_of: dict[str, str] = {}
+        self.read_names: set[str] = set()
         #: The targets of events.
         self.assigned = {
             self._target(x.getVariable(), "an event")
@@ -120,7 +120,7 @@ class Symbols:
             return None
         with within(where):
             formula = self.formulas.read(element.getMath(), local)
-        self._read_names.update(formula.names())
+        self.read_names.update(formula.names())
         return formula
 
     def _read_rules(self) -> None:
@@ -146,7 +146,7 @@ class Symbols:
     def _symbol(self, key: str, where: str) -> Expression:
         if key not in self.symbols:
             raise FileError(f"{where} names {key!r}, which the file does not declare.")
-        self._read_names.update(self.symbols[key].names())
+        self.read_names.update(self.symbols[key].names())
         return self.symbols[key]
 
     def _size(self, species: Any) -> Expression:
@@ -242,13 +242,13 @@ class Symbols:
         return as_expression(count)
 
     def _rate_of(self, name: str) -> Expression:
-        if name not in self._rates_of:
-            self._rates_of[name] = self.new_name(f"{name}_rate")
-        return Name(self._rates_of[name])
+        if name not in self.rates_of:
+            self.rates_of[name] = self.new_name(f"{name}_rate")
+        return Name(self.rates_of[name])
 
     def complete(self, transfers: Mapping[str, list[Transfer]]) -> None:
-        """Once every formula is read: add stated values and rates of change, and drop the unused."""
-        for name, alias in self._rates_of.items():
+        """Once every formula is read: add stated values and rates of change."""
+        for name, alias in self.rates_of.items():
             if name in self.rules:
                 refuse(f"it takes the rate of change of {name!r}, which has an assignment rule")
             flows = [x for each in transfers.values() for x in each]
@@ -256,7 +256,7 @@ class Symbols:
             losses = [-x.rate for x in flows if x.source == name]
             self.rules[alias] = add(self.slopes.get(name, ZERO), *gains, *losses)
         for name, element in self.elements.items():  # species come first, and may need a size
-            needed = name in self._read_names or name in self.states or name in self.assigned
+            needed = name in self.read_names or name in self.states or name in self.assigned
             if element.getElementName() == "reaction" and not needed:
                 self.rules.pop(name, None)
             elif name not in self.rules and name not in self.starts:
@@ -264,6 +264,12 @@ class Symbols:
                     self.starts[name] = value
                 elif needed:
                     raise FileError(f"{element.getElementName()} {name!r} has no value. Give one.")
+
+    def is_built_in(self, name: str) -> bool:
+        """Whether a constant's number is written into the rates, so that it cannot be changed."""
+        element = self.elements.get(name)
+        count = element is not None and element.getElementName() == "speciesReference"
+        return name in self.unit_sizes or count
 
     def check_volumes(self, varying: Collection[str]) -> None:
         for name, species in self.species.items():

@@ -7,7 +7,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from compartments.io.sbml.document import ANNOTATIONS, libsbml
+from compartments.io.laws import law_text
+from compartments.io.sbml.document import ANNOTATIONS, SECONDS, libsbml
 from compartments.io.sbml.mathml import mathml
 from compartments.io.sbml.symbols import unique
 from compartments.model.expression import ZERO, Apply, Expression, Name, as_expression
@@ -15,13 +16,12 @@ from compartments.model.model import Model
 from compartments.model.names import TIME
 from compartments.model.parts import Flow
 
-SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def write_model(model: Model, laws: Mapping[str, str], whole: str = "") -> str:
-    """``laws`` has each flow's law, and ``whole`` the model file, to go into annotations."""
-    return _Writer(model, laws).text(whole)
+def write_model(model: Model, whole: str = "") -> str:
+    """``whole`` is the model file, to go into an annotation."""
+    return _Writer(model).text(whole)
 
 
 def _legal(text: str) -> str:
@@ -36,8 +36,8 @@ def _annotate(element: Any, tag: str, attributes: Mapping[str, object], content:
 
 
 class _Writer:
-    def __init__(self, model: Model, laws: Mapping[str, str]) -> None:
-        self.model, self.laws = model, laws
+    def __init__(self, model: Model) -> None:
+        self.model = model
         self.document = libsbml().SBMLDocument(3, 2)
         self.sbml = self.document.createModel()
         names = [name for name in model.meaning.kinds if name != TIME]
@@ -66,7 +66,8 @@ class _Writer:
             body = "".join(f"<p>{paragraph}</p>" for paragraph in notes)
             self.sbml.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{body}</body>')
         if whole:
-            _annotate(self.sbml, "model", {}, html.escape(whole, quote=False))
+            # An ampersand can only be in a string, and libSBML would mistake it for an entity.
+            _annotate(self.sbml, "model", {}, html.escape(whole.replace("&", r"\u0026"), False))
         self.time_unit()
         self.species()
         self.quantities()
@@ -123,7 +124,7 @@ class _Writer:
         if flow.infection is not None or (arrival is not rate and self.model.is_infection(flow)):
             notes["infection"] = str(self.model.is_infection(flow)).lower()
         if arrival is rate:
-            notes["rate"] = self.laws[flow.name]
+            notes["rate"] = law_text(self.model, flow)
             reaction = self.reaction(flow.name, flow.source, flow.target, rate)
         else:
             if flow.source is not None:

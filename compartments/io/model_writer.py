@@ -1,0 +1,103 @@
+"""A model as the text of a model file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from compartments.io.laws import formula_data, law_data, value_data
+from compartments.io.toml import Data, inline, key, term_data
+from compartments.model.events import Event, Pulse
+from compartments.model.expression import ONE
+from compartments.model.model import Model
+from compartments.model.parts import Flow
+
+FORMAT = 1
+
+
+def model_text(model: Model) -> str:
+    return "\n".join([f"format = {FORMAT}", *_lines(model, "")]) + "\n"
+
+
+def _given(part: object, *fields: str) -> Data:
+    """The fields that are not empty."""
+    data = {field: value for field in fields if (value := getattr(part, field))}
+    if "stratum" in data:
+        data["stratum"] = {"base": data["stratum"].base, "labels": dict(data["stratum"].labels)}
+    return data
+
+
+def _entry(data: Data, only: str) -> object:
+    """An entry that has nothing but its main key is written as that key's value."""
+    return data[only] if len(data) == 1 else data
+
+
+def _assignments(entries: Mapping[str, object]) -> list[str]:
+    return [f"{key(name)} = {inline(value)}" for name, value in entries.items()]
+
+
+def _section(title: str, entries: Mapping[str, object]) -> list[str]:
+    return ["", f"[{title}]", *_assignments(entries)] if entries else []
+
+
+def _lines(model: Model, prefix: str) -> Iterator[str]:
+    settings = _given(model, "name", "description", "citation", "time_unit", "end")
+    if model.scenario:
+        settings["applied_scenario"] = model.scenario
+    yield from _assignments(settings)
+    notes = "description", "units"
+    marks = "infected", "pool", "signed", *notes, "position", "stratum"
+    sections: dict[str, Data] = {
+        "compartments": {
+            name: _entry({"initial": term_data(x.initial), **_given(x, *marks)}, "initial")
+            for name, x in model.compartments.items()
+        },
+        "definitions": {
+            name: _entry(
+                {"formula": formula_data(model, x.expression), **_given(x, *notes, "stratum")},
+                "formula",
+            )
+            for name, x in model.definitions.items()
+        },
+        "flows": {name: _flow(model, x) for name, x in model.flows.items()},
+        "parameters": {
+            name: _entry({**value_data(x.value), **_given(x, *notes)}, "value")
+            for name, x in model.parameters.items()
+        },
+        "events": {x.name: _event(model, x) for x in model.events},
+    }
+    for title, entries in sections.items():
+        yield from _section(prefix + title, entries)
+    for name, scenario in model.scenarios.items():
+        data = _given(scenario, "description", "end", "parameters", "initial")
+        if scenario.parameters:
+            values = scenario.parameters.items()
+            data["parameters"] = {k: _entry(value_data(x), "value") for k, x in values}
+        if scenario.initial:
+            data["initial"] = {k: term_data(x) for k, x in scenario.initial.items()}
+        yield from ("", f"[{prefix}scenarios.{key(name)}]", *_assignments(data))
+    if model.base is not None:
+        yield from ("", f"[{prefix}base]", *_lines(model.base, f"{prefix}base."))
+
+
+def _ends(part: Flow | Pulse) -> Data:
+    return {key: end for key, end in (("from", part.source), ("to", part.target)) if end}
+
+
+def _flow(model: Model, flow: Flow) -> Data:
+    data = _ends(flow) | law_data(model, flow)
+    if flow.transit is not None:
+        data["transit"] = term_data(flow.transit)
+    if flow.survival != ONE:
+        data["survival"] = formula_data(model, flow.survival)
+    if flow.infection is not None:
+        data["infection"] = flow.infection
+    return data | _given(flow, "death", "description", "stratum")
+
+
+def _event(model: Model, event: Event) -> Data:
+    data: Data
+    if isinstance(event, Pulse):
+        data = _ends(event) | {"share": term_data(event.share)}
+    else:
+        data = {"set": {name: formula_data(model, x) for name, x in event.values.items()}}
+    return data | {"times": list(map(term_data, event.times))} | _given(event, "description")
