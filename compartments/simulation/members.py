@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,12 @@ from compartments.compiler.function import NO_PAST
 from compartments.compiler.structure import Structure, structure_of
 from compartments.compiler.switches import timing_parameters
 from compartments.compiler.system import compile_model
-from compartments.model.errors import CompartmentsError, ModelError
+from compartments.model.errors import CompartmentsError, ModelError, unknown
 from compartments.model.events import Pulse
 from compartments.model.expression import Expression, Name, add, as_expression
 from compartments.model.model import Model
 from compartments.model.operations import Array, Indices
+from compartments.model.schedules import Schedule
 from compartments.model.selection import observable, select
 from compartments.simulation.backends import Backend, solve, solve_all
 from compartments.simulation.diagnosis import negative_message
@@ -31,6 +32,29 @@ from compartments.simulation.trajectory import Trajectory
 Kept = Summary | Callable[[Trajectory], Any]
 #: The keys under which whole runs are kept. They are not names that a user could give.
 STATES, LAGGED = 0, 1
+
+
+def check_swept(model: Model, names: Iterable[str]) -> None:
+    """Each name must be a compartment or a parameter that is a plain number."""
+    for name in names:
+        if name in model.definitions:
+            raise ModelError(f"{name!r} is a named quantity. Vary the parameters that it reads.")
+        if name not in model.parameters and name not in model.compartments:
+            raise unknown(
+                "parameter or compartment", name, [*model.parameters, *model.compartments]
+            )
+        if name in model.parameters and isinstance(model.parameters[name].value, Schedule):
+            raise ModelError(
+                f"{name!r} follows a schedule. Vary a parameter that the schedule is written in, "
+                f"or first make it constant with with_parameters({name}=...)."
+            )
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with other parameters and initial sizes."""
+    sizes = {name: x for name, x in values.items() if name in model.compartments}
+    started = model.with_initial(sizes) if sizes else model
+    return started.with_parameters({name: x for name, x in values.items() if name not in sizes})
 
 
 @attrs.frozen(eq=False)
@@ -68,9 +92,7 @@ class Job:
         return structure_of(self.model, delayed=True)
 
     def member(self, row: Array) -> Model:
-        values = dict(zip(self.names, row.tolist(), strict=True))
-        sizes = {name: values.pop(name) for name in self.names if name in self.model.compartments}
-        return (self.model.with_initial(sizes) if sizes else self.model).with_parameters(values)
+        return with_values(self.model, dict(zip(self.names, row.tolist(), strict=True)))
 
     def parameters(self, table: Array) -> Array:
         """One row of all the parameters for each member."""

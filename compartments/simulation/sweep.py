@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
-import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
@@ -15,14 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from compartments.compiler.system import compile_model
-from compartments.model.errors import CompartmentsWarning, ModelError, shorten, unknown
+from compartments.model.errors import CompartmentsWarning, ModelError, shorten
 from compartments.model.expression import Expression, Term
 from compartments.model.model import Model, as_model
-from compartments.model.schedules import Schedule
 from compartments.simulation.backends import Backend, check_backend, settled
 from compartments.simulation.designs import Design, Values, as_design
-from compartments.simulation.members import Job, Kept, Part
+from compartments.simulation.members import Job, Kept, Part, check_swept
 from compartments.simulation.problem import MOST_VALUES, History, Tolerance, make_problem
+from compartments.simulation.progress import progress_bar
 from compartments.simulation.summaries import Summary
 from compartments.simulation.sweep_result import Sweep
 from compartments.simulation.workers import cluster_threads, core_count, on_cluster, on_threads
@@ -74,8 +73,8 @@ def sweep(
         raise ModelError(f"negative is {negative!r}. Choose 'warn' or 'ignore'.")
     if workers is not None and not (isinstance(workers, numbers.Integral) and workers > 0):
         raise ModelError(f"workers is {workers!r}. Give a count of threads, 1 or more.")
-    design = as_design(values)
-    model = sweepable(as_model(model), design.names)
+    model, design = as_model(model), as_design(values)
+    check_swept(model, design.names)
     options: dict[str, Any] = {"rtol": rtol, "atol": atol, "start": start}
     options |= {"history": history, "max_step": max_step}
     problem = make_problem(compile_model(model), times, **options)
@@ -94,23 +93,6 @@ def sweep(
     for note in result.notes[: None if negative == "warn" else bool(result.errors)]:
         warnings.warn(note, CompartmentsWarning, stacklevel=2)
     return result
-
-
-def sweepable(model: Model, names: Iterable[str]) -> Model:
-    """The model, if each name is a compartment or a parameter that is a plain number."""
-    for name in names:
-        if name in model.definitions:
-            raise ModelError(f"{name!r} is a named quantity. Vary the parameters that it reads.")
-        if name not in model.parameters and name not in model.compartments:
-            raise unknown(
-                "parameter or compartment", name, [*model.parameters, *model.compartments]
-            )
-        if name in model.parameters and isinstance(model.parameters[name].value, Schedule):
-            raise ModelError(
-                f"{name!r} follows a schedule. Vary a parameter that the schedule is written in, "
-                f"or first make it constant with with_parameters({name}=...)."
-            )
-    return model
 
 
 def _kept(keep: Keep | None) -> dict[str, Kept] | None:
@@ -161,7 +143,7 @@ def _pieces(job: Job, count: int, workers: int) -> Iterator[slice]:
 def _gathered(job: Job, design: Design, whole: Part, finished: Any, progress: bool | None) -> Sweep:
     done = np.zeros(len(design), dtype=bool)
     try:
-        with contextlib.closing(finished), _bar(len(design), progress) as bar:
+        with contextlib.closing(finished), progress_bar(len(design), "runs", progress) as bar:
             for piece, part in finished:
                 for key, values in part.kept.items():
                     whole.store(key, len(design), piece, values)
@@ -173,12 +155,3 @@ def _gathered(job: Job, design: Design, whole: Part, finished: Any, progress: bo
         whole.errors.update(dict.fromkeys(np.flatnonzero(~done).tolist(), "Interrupted."))
         raise SweepInterrupted(Sweep(job, design, whole)) from None
     return Sweep(job, design, whole)
-
-
-def _bar(count: int, progress: bool | None) -> Any:
-    from tqdm import tqdm
-
-    if progress is None:
-        watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-        return tqdm(total=count, unit=" runs", delay=1, leave=False, disable=not watched)
-    return tqdm(total=count, unit=" runs", disable=not progress)

@@ -23,7 +23,7 @@ from compartments.model.model import Model
 from compartments.model.operations import Array
 from compartments.model.selection import Labels, observable, select
 from compartments.simulation.designs import Design
-from compartments.simulation.members import LAGGED, STATES, Job, Part
+from compartments.simulation.members import LAGGED, STATES, Job, Kept, Part
 from compartments.simulation.summaries import Summary
 from compartments.simulation.trajectory import csv_text
 
@@ -47,6 +47,11 @@ class Sweep(Displayed):
     def t(self) -> Array:
         """The output times."""
         return self._job.times
+
+    @property
+    def kept(self) -> Mapping[str, Kept]:
+        """What was kept of each run, by key. Empty if whole runs were kept."""
+        return dict(self._job.keep or {})
 
     @property
     def errors(self) -> Mapping[int, str]:
@@ -91,7 +96,7 @@ class Sweep(Displayed):
         return self._job.member(self.values.table[which])
 
     def __getitem__(self, key: Term | Summary) -> Array:
-        for name, kept in (self._job.keep or {}).items():
+        for name, kept in self.kept.items():
             if key in (name, kept):
                 return self._part.kept.get(name, np.full(len(self), np.nan)).copy()
         if not isinstance(key, Summary):
