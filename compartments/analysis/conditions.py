@@ -138,7 +138,8 @@ def check_invariance(system: System, time: float) -> None:
             f"its rate vanish with {flow.source}."
         )
     drivers = model.reads(model.rate(flow.name)) & model.compartments.keys() - set(model.infected)
-    suspects = sorted(drivers - {flow.source}) or sorted(drivers)
+    needed = [x for x in sorted(drivers)[:50] if _vanishes_without(model, flow, {x})]
+    suspects = [x for x in needed if x != flow.source] or needed or sorted(drivers - {flow.source})
     advice = f"If {' or '.join(suspects[:4])} carries the infection, mark it infected=True. "
     raise NextGenerationError(
         f"Flow {_quoted(model, flow)} enters {flow.target} even when nobody is infected, so no "

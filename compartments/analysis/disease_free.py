@@ -7,12 +7,18 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from compartments.analysis.populations import populations, returned_to_susceptible, unread
+from compartments.analysis.populations import (
+    Population,
+    populations,
+    returned_to_susceptible,
+    unread,
+)
 from compartments.analysis.subsystem import Subsystem, distinct
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.system import System
 from compartments.model.errors import DiseaseFreeStateError, listing
 from compartments.model.operations import Array
+from compartments.model.parts import OUTSIDE
 
 _PIN_ROUNDING = 1e-4
 
@@ -45,6 +51,30 @@ class _Search:
         self.active = [index[name] for name in uninfected if name not in unread(model)]
         self.fixed = {index[name] for name in pinned}
         self.people = {index[name] for each in populations(model) for name in each.members}
+        self.empty: list[Population] = []
+        for each in populations(model):
+            if not any(seed[name] for name in each.members):
+                if self.has_births(each, self.seed):  # any start will do, but 0/0 will not
+                    self.seed[[index[x] for x in each.susceptible if x not in pinned]] = 1
+                else:
+                    self.empty.append(each)
+
+    def has_births(self, population: Population, state: Array) -> bool:
+        structure, inflows = self.system.structure, self.model.graph.adj.get(OUTSIDE, {})
+        slots = [
+            structure.arrivals[name] for x in population.members for name in inflows.get(x, ())
+        ]
+        return bool(
+            (structure.function(slots).batch(self.time, state, NO_PAST, self.system.p) > 0).any()
+        )
+
+    def nobody(self) -> DiseaseFreeStateError:
+        first = self.empty[0]
+        return self.refuse(
+            f"The population of {listing(first.members)} is empty, and no births fill it. Give "
+            f"initial sizes, as in compartment({first.susceptible[0]!r}, initial=1000).",
+            [],
+        )
 
     def among(self, states: list[int], held: Array) -> Subsystem:
         return Subsystem(self.system, states, held, self.time)
@@ -128,6 +158,8 @@ class _Search:
             return states[0]
         if len(states) == 1 and self.pinned:
             return states[0]
+        if not states and self.empty and not self.pinned:
+            raise self.nobody()
         if not states:
             raise self.refuse(
                 "No disease-free steady state was found"
@@ -191,17 +223,10 @@ class _Search:
             state[structure.index[x]] > 0 or x in self.pinned for x in susceptible
         ):
             return
-        members = {name for each in groups for name in each.members}
-        births = [x.name for x in model.flows.values() if not x.source and x.target in members]
-        slots = [structure.arrivals[name] for name in births]
-        if (structure.function(slots).batch(self.time, state, NO_PAST, self.system.p) > 0).any():
+        if any(self.has_births(each, state) for each in groups):
             return
-        if not any(model.initial[name] for name in members):
-            raise self.refuse(
-                "The population is empty, and no births fill it. Give initial sizes, as in "
-                f"compartment({susceptible[0]!r}, initial=1000).",
-                [state],
-            )
+        if len(self.empty) == len(groups):
+            raise self.nobody()
         drains = [
             repr(x.name)
             for x in model.flows.values()

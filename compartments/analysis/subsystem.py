@@ -128,14 +128,16 @@ class Subsystem:
 
         Implicit steps keep every linear conservation law without being told of it.
         """
-        step, largest, moved = None, np.abs(x), np.inf
+        step, largest, moved, calm = None, np.abs(x), np.inf, 0
         for _ in range(400):
             (net, gross), jacobian = self.balance(x), self.jacobian(x)
             if not np.isfinite(net).all():
                 return None
             if not net[settled].any():
                 return x
-            if (np.abs(net) <= _STEADY * (gross + abs(jacobian) @ np.abs(x)))[settled].all():
+            # Fast exchange makes a slow drift look steady, so the steps must have died down too.
+            calm += (np.abs(net) <= _STEADY * (gross + abs(jacobian) @ np.abs(x)))[settled].all()
+            if calm and (moved < 1e-13 or calm > 5):
                 return x
             step = step or 0.3 / max(np.abs(jacobian.diagonal()).max(), 1e-12)
             change = spectra.solve(spectra.shifted(jacobian, 1 / step), net)
@@ -155,7 +157,7 @@ class Subsystem:
 
     def newton(self, x: Array, totals: Array, iterations: int = 80) -> Array:
         """The steady states, with these conserved totals, that many starts (columns) lead to."""
-        found, laws = [x[:, :0]], self.laws
+        found, laws, polished = [x[:, :0]], self.laws, np.zeros(x.shape[1], dtype=bool)
         for _ in range(iterations):
             (net, gross), jacobians = self.balance(x), self.jacobian(x)
             with np.errstate(all="ignore"):
@@ -163,12 +165,15 @@ class Subsystem:
                 traffic = gross + np.einsum("bij,jb->ib", np.abs(jacobians), np.abs(x))
                 traffic = np.vstack([np.nan_to_num(traffic), np.abs(laws) @ np.abs(x)])
                 steady = (np.abs(residual) <= _STEADY * traffic).all(axis=0)
-                found.append(x[:, steady])
-                going = ~steady & np.isfinite(residual.sum(axis=0) + jacobians.sum(axis=(1, 2)))
+                smooth = np.isfinite(residual.sum(axis=0) + jacobians.sum(axis=(1, 2)))
+                done = steady & (polished | ~smooth | ~residual.any(axis=0))
+                found.append(x[:, done])
+                going = smooth & ~done
                 going &= np.abs(x).max(axis=0, initial=0) < 1e60
                 if not going.any():
                     break
                 x = self._newton_step(x[:, going], residual[:, going], jacobians[going])
+                polished = steady[going]
         return np.hstack(found)
 
     def _newton_step(self, x: Array, residual: Array, jacobians: Array) -> Array:

@@ -186,4 +186,5 @@ class SymbolicState:
         for equation in leftover:
             if factored(equation) is not None:
                 for factor in self._vanishing_factors(equation):
-                    self.note(f"The formulas hold only while {from_sympy(factor)} = 0.")
+                    condition = from_sympy(factor.as_content_primitive()[1])
+                    self.note(f"The formulas hold only while {condition} = 0.")
