@@ -39,6 +39,7 @@ from compartments.model.parser import parse
 from compartments.model.parts import OUTSIDE, Compartment, Definition, Flow, Parameter, Scenario
 from compartments.model.schedules import Interpolated, Seasonal, Steps
 from compartments.simulation import *
+from compartments.teaching import *
 
 __version__ = "0.1.0"
 

@@ -1,0 +1,176 @@
+"""The commands of the main job: list, show, r0, simulate, diagram and report."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import compartments as cm
+from compartments import library
+from compartments.cli.options import (
+    Commands,
+    Options,
+    UsageError,
+    add_assignments,
+    add_command,
+    chosen_model,
+    print_json,
+)
+from compartments.model.display import Table
+
+_MOST_POINTS = 10_000_000
+_NOT_CSV = (".json", ".pdf", ".png", ".svg", ".toml", ".xlsx", ".xml")
+
+
+def register(commands: Commands) -> None:
+    add_command(commands, "list", _list, "list the library's models", model=False, json=True)
+
+    show = add_command(commands, "show", _show, "print a model and its equations", json=True)
+    show.add_argument("--latex", action="store_true", help="print the equations as LaTeX")
+
+    r0 = add_command(commands, "r0", _r0, "the disease-free state, F, V and R0", json=True)
+    _add_state_choice(r0)
+
+    run = add_command(commands, "simulate", _simulate, "run a model and print CSV", json=True)
+    run.add_argument("--end", type=float, help="the last time (default: the model's own)")
+    run.add_argument("--points", type=int, default=501, help="how many output times (501)")
+    run.add_argument("--rtol", type=float, default=1e-8, help="relative tolerance (1e-8)")
+    run.add_argument("--atol", type=float, help="absolute tolerance (default: scaled)")
+    run.add_argument("--flows", action="store_true", help="add flows' rates and running totals")
+    run.add_argument("-o", "--output", metavar="FILE", help="write the CSV to a file")
+
+    diagram = add_command(commands, "diagram", _diagram, "draw the transfer diagram")
+    formats = "ending in .svg, .pdf, .png, .tex, .dot or .mmd (default: MODEL.svg)"
+    diagram.add_argument("-o", "--output", metavar="FILE", help=formats)
+    labels = ("per_capita", "rates", "names", "none")
+    diagram.add_argument("--labels", choices=labels, default=labels[0], help="what arrows say")
+    diagram.add_argument("--style", choices=("colour", "bw"), default="colour")
+    diagram.add_argument("--no-births-and-deaths", action="store_true", help="hide the stubs")
+    diagram.add_argument("--no-influences", action="store_true", help="hide the dashed arrows")
+    diagram.add_argument("--expand", action="store_true", help="draw every stratum")
+
+    report = add_command(commands, "report", _report, "write one self-contained HTML page")
+    report.add_argument("-o", "--output", metavar="FILE", help="default: MODEL.html")
+    report.add_argument("--end", type=float, help="the last time of the plot")
+    _add_state_choice(report)
+
+
+def _add_state_choice(parser: argparse.ArgumentParser) -> None:
+    add_assignments(parser, "--at", "choose a disease-free state by one of its values")
+    parser.add_argument("--time", type=float, help="hold time-dependent rates at this time")
+
+
+def _state_choice(options: Options) -> dict[str, Any]:
+    at = {name: float(cm.parse(text).evaluate({})) for name, text in options.at}
+    return {"at": at, "time": options.time}
+
+
+def _list(options: Options) -> None:
+    models = {name: library.load(name) for name in library.names()}
+    if options.json:
+        print_json(
+            [
+                {"name": k, "title": x.name, "citation": x.citation, "scenarios": [*x.scenarios]}
+                for k, x in models.items()
+            ]
+        )
+    else:
+        rows = [(name, x.name, ", ".join(x.scenarios)) for name, x in models.items()]
+        print(Table(("name", "model", "scenarios"), rows).text())
+
+
+def _show(options: Options) -> None:
+    model = chosen_model(options)
+    if options.latex:
+        print(_viz().latex(model))
+    elif options.json:
+        print_json(_described(model))
+    else:
+        print(model, "Equations", cm.compile_model(model), sep="\n")
+
+
+def _described(model: cm.Model) -> dict[str, object]:
+    return {
+        "name": model.name,
+        "scenario": model.scenario,
+        "initial": model.initial,
+        "infected": model.infected,
+        "parameters": {name: x.value for name, x in model.parameters.items()},
+        "definitions": {name: x.expression for name, x in model.definitions.items()},
+        "flows": {
+            name: {"source": x.source, "target": x.target, "rate": model.rate(name)}
+            | ({} if x.transit is None else {"transit": x.transit})
+            | ({} if x.survival == cm.parse("1") else {"survival": x.survival})
+            for name, x in model.flows.items()
+        },
+        "equations": model.equations,
+    }
+
+
+def _r0(options: Options) -> None:
+    result = cm.next_generation(chosen_model(options), **_state_choice(options))
+    try:
+        formula, limits = str(result.symbolic.formula), result.symbolic.notes
+    except cm.NoClosedFormError as error:
+        formula, limits = None, (f"There is no formula for R0. {error}",)
+    if options.json:
+        fields = ("r0", "infected", "disease_free", "F", "V", "K")
+        data = {field: getattr(result, field) for field in fields}
+        print_json(data | {"formula": formula, "notes": result.notes + limits})
+    else:
+        headline, *details = str(result).splitlines()
+        print(headline, *[f"R0 = {formula}"] * bool(formula), *details, *limits, sep="\n")
+
+
+def _simulate(options: Options) -> None:
+    model = chosen_model(options)
+    end = model.end if options.end is None else options.end
+    if end is None or not 0 < end < np.inf:
+        raise UsageError("The run needs a positive, finite end. Give one with --end.")
+    if not 2 <= options.points <= _MOST_POINTS:
+        raise UsageError(f"--points is {options.points}. Give 2 to {_MOST_POINTS:,}.")
+    if options.output and (options.json or Path(options.output).suffix.lower() in _NOT_CSV):
+        raise UsageError("--output writes CSV. Name a .csv file, or redirect the output of --json.")
+    times = np.linspace(0, end, options.points)
+    run = cm.simulate(model, times, rtol=options.rtol, atol=options.atol)
+    if options.json:
+        print_json(run.columns(options.flows))
+    elif options.output:
+        run.to_csv(options.output, options.flows)
+        print(f"Wrote {options.output}")
+    else:
+        print(run.to_csv(flows=options.flows), end="")
+
+
+def _viz() -> Any:
+    return importlib.import_module("compartments.viz")
+
+
+def _target(options: Options, suffix: str) -> str:
+    return str(options.output or Path(options.model).stem + suffix)
+
+
+def _diagram(options: Options) -> None:
+    target = _target(options, ".svg")
+    _viz().diagram(
+        chosen_model(options),
+        labels=options.labels,
+        style=options.style,
+        births_and_deaths=not options.no_births_and_deaths,
+        influences=not options.no_influences,
+        expand=options.expand,
+    ).save(target)
+    print(f"Wrote {target}")
+
+
+def _report(options: Options) -> None:
+    target = _target(options, ".html")
+    model = chosen_model(options)
+    if options.end is not None:
+        model = model.replace(end=options.end)
+    _viz().report(model, **_state_choice(options)).save(target)
+    print(f"Wrote {target}")

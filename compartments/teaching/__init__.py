@@ -1,0 +1,1 @@
+"""Checking a model, and explaining its R0."""
