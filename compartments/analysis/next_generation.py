@@ -43,9 +43,7 @@ def next_generation(
     (1.80538, 4.42328)
     """
     model = as_model(model)
-    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
-        raise ModelError(f"time is {time!r}. Give a finite number.")
-    pinned = _pins(model, at)
+    pinned = checked_choices(model, at, time)
     conditions.check_structure(model, time)
     system, clock = undelayed_system(model), float(time or 0)
     conditions.check_invariance(system, clock)
@@ -65,7 +63,12 @@ def next_generation(
     return NextGeneration(model, r0, tuple(notes), time, free, slopes, f, v)
 
 
-def _pins(model: Model, at: Mapping[str, float] | None) -> dict[str, float]:
+def checked_choices(
+    model: Model, at: Mapping[str, float] | None, time: float | None
+) -> dict[str, float]:
+    """The pinned sizes, once ``at`` and ``time`` are known to be usable."""
+    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
+        raise ModelError(f"time is {time!r}. Give a finite number.")
     pinned = {}
     for name, value in named_values(at, {}).items():
         if name not in model.compartments:
