@@ -83,7 +83,7 @@ class Page:
 
     def _piece(self, latex: str) -> str:
         text = Text(latex)
-        left, top, _, bottom = text.ink
+        left, top, _, bottom = text.extent
         width, height = text.width + 0.6, max(text.height, 0.1)
         box = " ".join(map(number, (left - 0.3, top, width, height)))
         across, down, drop = (f"{number(x / 9.5, 3)}em" for x in (width, height, -bottom))

@@ -6,6 +6,7 @@ import functools
 import re
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -58,19 +59,22 @@ class Text:
     def outline(self) -> Outline:
         return _outline(Text(self.source, self.math))
 
-    @property
-    def ink(self) -> tuple[float, float, float, float]:
-        """Left, top, right and bottom, in points from the start of the baseline; y runs down."""
+    @cached_property
+    def extent(self) -> tuple[float, float, float, float]:
+        """Left, top, right and bottom, in points from the start of the baseline; y runs down.
+
+        It always has room for ascenders and descenders, so that neighbours share a baseline.
+        """
         left, bottom, right, top = (x * self.size / EM for x in self.outline.bounds)
-        return left, -top, right, -bottom
+        return left, -max(top, 0.7 * self.size), right, max(-bottom, 0.22 * self.size)
 
     @property
     def width(self) -> float:
-        return self.ink[2] - self.ink[0]
+        return self.extent[2] - self.extent[0]
 
     @property
     def height(self) -> float:
-        return self.ink[3] - self.ink[1]
+        return self.extent[3] - self.extent[1]
 
 
 def words(text: str, size: float = 10.0) -> Text:

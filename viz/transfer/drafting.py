@@ -27,11 +27,14 @@ from compartments.viz.transfer.geometry import (
 )
 from compartments.viz.transfer.lattice import PITCH, Lattice
 from compartments.viz.transfer.schematic import Link, Schematic
-from compartments.viz.transfer.spacing import boxes
+from compartments.viz.transfer.spacing import boxes, tuckable
 
 INFLUENCE_WIDTH = 0.7
+SLANT_LIKING = 6.0
+ANY_CROSSING = 12.0
 #: The cost of crossing a solid and a dashed line, for a solid route and for a dashed one.
 SOLID_CROSSES, DASHED_CROSSES = (110.0, 22.0), (24.0, 18.0)
+_SHARES = np.linspace(0.1, 0.9, 17)
 
 
 class Crowded(Exception):
@@ -40,20 +43,35 @@ class Crowded(Exception):
 
 @attrs.frozen
 class Habits:
-    """Choices that no rule settles. Layout tries several and keeps the cheapest drawing."""
+    """Choices that no rule settles. Layout tries them in turn and keeps what is cheaper."""
 
+    tucked: bool = False
     influences_below: bool = False
+    labels_last: bool = False
+    farthest_first: bool = False
+    outward: bool = False
     influences_last: bool = False
     stubs_last: bool = False
+    square: bool = False
+    roomy: bool = False
 
 
 class Draft:
+    """``cost`` adds up length, bends, crossings and awkward places; drawing stops past ``limit``."""
+
     def __init__(
-        self, schematic: Schematic, cells: Mapping[str, Cell], room: int, habits: Habits
+        self,
+        schematic: Schematic,
+        cells: Mapping[str, Cell],
+        room: int,
+        habits: Habits,
+        limit: float = math.inf,
     ) -> None:
         self.links, self.cells, self.habits = schematic.links, cells, habits
-        self.boxes: dict[str, Box] = boxes(schematic, cells, room)
-        self.cost = 0.0
+        self._nodes = schematic.nodes
+        tucked = tuckable(schematic, cells) if habits.tucked else {}
+        self.boxes: dict[str, Box] = boxes(schematic, cells, room + habits.roomy, tucked)
+        self.cost, self._limit = 0.0, limit
         self._drawn: dict[int, Arrow] = {}
         self._influences: dict[int, list[Arrow]] = {}
         widest = max((link.width for link in self.links), default=0)
@@ -69,12 +87,19 @@ class Draft:
 
     def draw(self) -> None:
         """Draw every link and influence, or raise ``Crowded``."""
-        straight = dict(ports.straight_lines(self.links, self.cells, self.boxes))
-        for index, points in straight.items():
+        straight, slants, keep_sides = {}, not self.habits.square, not self.habits.labels_last
+        lines = ports.straight_lines(
+            self.lattice, self.links, self.cells, self.boxes, slants, keep_sides
+        )
+        for index, points in lines:
+            straight[index] = points
             self.lattice.add_line(points, self.links[index].kind == "production")
-            self.cost += math.dist(*points) / PITCH
+            self.cost += math.dist(*points) / PITCH + 2 * (min(map(abs, direction(*points))) > 0.01)
         for index, points in straight.items():
-            self._keep(index, self._labelled(self.links[index], points))
+            link = self.links[index]
+            if self.habits.labels_last and link.drivers:
+                link = attrs.evolve(link, label=None)
+            self._keep(index, self._labelled(link, points))
         stubs = [k for k, link in enumerate(self.links) if link.is_stub]
         stubs.sort(key=lambda k: (bool(self.links[k].drivers), self.links[k].kind == "inflow"))
         late = [k for k in stubs if self.habits.stubs_last and not self.links[k].drivers]
@@ -82,12 +107,19 @@ class Draft:
             if index not in late:
                 self._draw_stub(index)
         for _, index, driver in sorted(self._routing_jobs()):
+            if self.cost > self._limit:
+                raise Crowded
             if driver < 0:
                 self._draw_routed(index)
             else:
-                self._draw_influence(index, *self.links[index].drivers[driver])
+                link = self.links[index]
+                self._draw_influence(index, *link.drivers[driver])
+                complete = len(self._influences[index]) == len(link.drivers)
+                if complete and self.habits.labels_last and index in straight:
+                    self._keep(index, self._labelled(link, straight[index]))
         for index in late:
             self._draw_stub(index)
+        self.cost += ANY_CROSSING * self.lattice.obstacles.crossings
 
     def _routing_jobs(self) -> Iterator[tuple[float, int, int]]:
         """(span, link, driver) for each route; an influence never precedes its link."""
@@ -96,8 +128,12 @@ class Draft:
             span = 0.0 if index in self._drawn else math.dist(ends[0], ends[-1])
             if index not in self._drawn and not link.is_stub:
                 yield span, index, -1
-            for position, (name, _) in enumerate(link.drivers):
-                reach = math.dist(self.cells[name], np.mean(ends, axis=0))
+            reaches = [math.dist(self.cells[x], np.mean(ends, axis=0)) for x, _ in link.drivers]
+            for position, reach in enumerate(reaches):
+                if self.habits.farthest_first:
+                    reach = max(reaches) - reach / 1000
+                if self._nodes[link.drivers[position][0]].pool:
+                    reach = 0
                 yield max(span, reach) + 1000 * self.habits.influences_last, index, position
 
     def _keep(self, index: int, arrow: Arrow | None) -> None:
@@ -133,42 +169,46 @@ class Draft:
         width, height = link.label.width, link.label.height
         gap = self.lattice.clearance + 0.2 + 1.5 * link.delayed
         away = self._away_from_drivers(link, points)
-        twinned = sum(set(x.ends) == set(link.ends) for x in self.links) > 1 and len(points) == 2
+        twinned = sum(set(x.ends) == set(link.ends) for x in self.links) > 1
+        twinned &= len(points) == 2 and points[0][1] != points[1][1]
         ideal = 0.25 if link.drivers and twinned else 0.5
         longest = max(itertools.starmap(math.dist, itertools.pairwise(points)))
-        places, costs = [], []
-        for start, end in itertools.pairwise(points):
-            way, length = direction(start, end), math.dist(start, end)
-            reach = abs(way[1]) * (width / 2 + gap) + abs(way[0]) * (height / 2 + gap)
-            extent = abs(way[0]) * width + abs(way[1]) * height
-            for share, side in itertools.product(np.linspace(0.1, 0.9, 17).tolist(), (1, -1)):
-                centre = moved(start, way, share * length - 1, side * reach)
-                outward = moved((0, 0), way, 0, side)
-                overhang = max(extent / 2 - min(share, 1 - share) * length, 0)
-                places.append(around(centre, width, height))
-                costs.append(
-                    6 * abs(share - ideal)
-                    + 3 * (1 - length / longest)
-                    + 0.3 * overhang
-                    - (outward[0] * away[0] + outward[1] * away[1])
-                )
-        rects = np.array(places)
-        free = self.lattice.has_room(rects, self.lattice.clearance)
+        own, centres, costs = tuple(itertools.pairwise(points)), [], []
+        for start, end in own:
+            (dx, dy), length = direction(start, end), math.dist(start, end)
+            reach = abs(dy) * (width / 2 + gap) + abs(dx) * (height / 2 + gap)
+            on_line = np.outer(_SHARES * length - 1, (dx, dy)) + start
+            overhang = (abs(dx) * width + abs(dy) * height) / 2 - (
+                0.5 - abs(_SHARES - 0.5)
+            ) * length
+            cost = 6 * abs(_SHARES - ideal) + 3 * (1 - length / longest) + 0.3 * overhang.clip(0)
+            for outward in ((dy, -dx), (-dy, dx)):
+                centres.append(on_line + np.multiply(outward, reach))
+                costs.append(cost - outward[0] * away[0] - outward[1] * away[1])
+        places, obstacles = np.concatenate(centres), self.lattice.obstacles
+        rects = np.hstack([places - (width / 2, height / 2), places + (width / 2, height / 2)])
+        free = obstacles.has_room(rects, self.lattice.clearance, also=own)
         if not free.any():
             return None
-        own = tuple(itertools.pairwise(points))
-        total = np.where(free, costs, np.inf) + 3 * ~self.lattice.has_room(rects, 8, own)
+        # A label near another arrow could be taken for that arrow's.
+        doubtful = 3 * ~obstacles.has_room(rects, 9, but=own)
+        total = np.where(free, np.concatenate(costs) + doubtful, np.inf)
         best = int(total.round(6).argmin())
-        self.cost += 2 * (total[best] + math.hypot(*away))
-        return self._arrow(link, points, Label.centred(link.label, places[best].centre))
+        self.cost += 2 * (float(total[best]) + math.hypot(*away))
+        x, y = places[best].tolist()
+        return self._arrow(link, points, Label.centred(link.label, (x, y)))
 
     def _away_from_drivers(self, link: Link, points: Sequence[Point]) -> Point:
         """The side on which a label is wanted: outermost, or else opposite the influences."""
-        x, y = np.mean([self.cells[end] for end in link.ends], axis=0).tolist()
+        x, y = np.mean([self.boxes[end].rect.centre for end in link.ends], axis=0).tolist()
         if not link.drivers:
             below = min(p[1] for p in points[1:-1] or points) > max(points[0][1], points[-1][1])
+            if self.habits.outward and len(points) == 2:
+                rows = [row for _, row in self.cells.values()]
+                below = self.cells[link.ends[0]][1] == max(rows) > min(rows)
             return 0.4, 0.8 if below else -0.8
-        dx, dy = np.mean([self.cells[name] for name, _ in link.drivers], axis=0) - (x, y)
+        centres = [self.boxes[name].rect.centre for name, _ in link.drivers]
+        dx, dy = np.mean(centres, axis=0) - (x, y)
         level = -1 if self.habits.influences_below else 1
         return -3 * float(np.sign(dx)) or 0.4, -3 * float(np.sign(dy)) or 3 * level
 
@@ -177,10 +217,14 @@ class Draft:
         box, lattice = self.boxes[link.ends[0]], self.lattice
         length = PITCH * (5 if link.drivers else 4 if link.delayed else 3)
         drivers = [self.boxes[name].rect.centre for name, _ in link.drivers]
-        options = ports.stub_places(box, link.target is not None, self.cells, drivers)
+        rows = [row for _, row in self.cells.values()]
+        upward = self.habits.outward and self.cells[box.name][1] == min(rows) < max(rows)
+        options = ports.stub_places(box, link.target is not None, self.cells, drivers, upward)
         for cost, root, way in sorted(options):
             tip = moved(root, way, length)
-            if not lattice.is_clear(moved(root, way, PITCH), tip, lattice.clearance + 0.5):
+            if not lattice.obstacles.is_clear(
+                moved(root, way, PITCH), tip, lattice.clearance + 0.5
+            ):
                 continue
             label = None
             if link.label is not None:
@@ -188,12 +232,14 @@ class Draft:
                 places = [
                     around(x, width, height) for x in ports.tip_places(tip, way, width, height)
                 ]
-                free = lattice.has_room(np.array(places), lattice.clearance + 3)
+                free = lattice.obstacles.has_room(np.array(places), lattice.clearance + 3)
                 if not free.any():
                     continue
                 label = Label.centred(link.label, places[int(free.argmax())].centre)
             points = (tip, root) if link.target else (root, tip)
-            lattice.add_line((root, tip), dashed=False)
+            lattice.add_line(points, dashed=False)
+            if not link.drivers and not (way[0] and way[1]):
+                lattice.close(enclosing(around(x, 1, 1) for x in points))
             self.cost += cost
             return self._keep(index, self._arrow(link, points, label))
         raise Crowded
@@ -203,13 +249,13 @@ class Draft:
         dashed = link.kind == "production"
         starts, ends = (ports.of_box(lattice, self.boxes[end], 1.0) for end in link.ends)
         for _ in range(4):
-            cost, points, spots = (
-                ports.connect(lattice, starts, ends, DASHED_CROSSES if dashed else SOLID_CROSSES)
-                or _crowded()
+            found = ports.connect(
+                lattice, starts, ends, DASHED_CROSSES if dashed else SOLID_CROSSES
             )
-            with lattice.trying(points):
-                arrow = self._labelled(link, points)
-            if arrow is not None:
+            if found is None:
+                break
+            cost, points, spots = found
+            if (arrow := self._labelled(link, points)) is not None:
                 lattice.add_line(points, dashed)
                 self.cost += cost
                 return self._keep(index, arrow)
@@ -219,13 +265,18 @@ class Draft:
     def _draw_influence(self, index: int, driver: str, delayed: bool) -> None:
         onto, earlier = self._drawn[index], self._influences.setdefault(index, [])
         starts = ports.of_box(self.lattice, self.boxes[driver], 0.5)
-        ends = ports.on_arrow(self.lattice, onto)
+        ends = ports.on_arrow(self.lattice, onto, self.boxes[driver])
         for other in earlier:
             if other.delay is None:
                 ends |= ports.joining(self.lattice, other)
-        cost, points, spots = (
-            ports.connect(self.lattice, starts, ends, DASHED_CROSSES) or _crowded()
-        )
+        cost, points = math.inf, list[Point]()
+        if not self.habits.square:
+            cost, points = ports.direct_line(self.lattice, self.boxes[driver], onto, DASHED_CROSSES)
+        routed, joins = ports.connect(self.lattice, starts, ends, DASHED_CROSSES), False
+        if routed is not None and routed[0] < cost - SLANT_LIKING:
+            cost, points, joins = 1.2 * routed[0], routed[1], ends[routed[2][-1]].joins
+        if math.isinf(cost):
+            raise Crowded
         arrow = Arrow(
             "influence",
             driver,
@@ -235,7 +286,7 @@ class Draft:
             INFLUENCE_WIDTH,
             status="removed" if onto.status == "removed" else "",
             delay=_delay_mark(points, False) if delayed else None,
-            joins=ends[spots[-1]].joins,
+            joins=joins,
         )
         self.cost += 0.7 * cost
         self.lattice.add_line(points, dashed=True)
@@ -243,12 +294,8 @@ class Draft:
         earlier.append(arrow)
 
 
-def _crowded() -> ports.Connection:
-    raise Crowded
-
-
 def _delay_mark(points: Sequence[Point], influenced: bool) -> tuple[Point, Point]:
     """On the longest segment, and off its middle if an influence is to land there."""
     start, end = max(itertools.pairwise(points), key=lambda ends: math.dist(*ends))
     way, length = direction(start, end), math.dist(start, end)
-    return moved(start, way, 6 if influenced else length / 2 - 2), way
+    return moved(start, way, 10 if influenced else length / 2 - 2), way

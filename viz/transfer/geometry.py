@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import attrs
@@ -77,12 +78,12 @@ class Label:
 
     @classmethod
     def centred(cls, text: Text, centre: Point) -> Label:
-        x, y = Rect(*text.ink).centre
+        x, y = Rect(*text.extent).centre
         return cls(text, (centre[0] - x, centre[1] - y))
 
     @property
     def rect(self) -> Rect:
-        (x, y), (left, top, right, bottom) = self.origin, self.text.ink
+        (x, y), (left, top, right, bottom) = self.origin, self.text.extent
         return Rect(x + left, y + top, x + right, y + bottom)
 
 
@@ -98,11 +99,11 @@ class Box:
     stacked: bool
     status: Status
 
-    @property
+    @cached_property
     def radius(self) -> float:
         return min(self.sheets[0].height, self.sheets[0].width) / 2 if self.pool else 2.5
 
-    @property
+    @cached_property
     def sheets(self) -> tuple[Rect, ...]:
         """The outlines to draw, from back to front."""
         left, top, right, bottom = self.rect
@@ -110,21 +111,26 @@ class Box:
             return (self.rect,)
         return tuple(Rect(left + x, top + 4 - x, right - 4 + x, bottom - x) for x in (4, 2, 0))
 
-    def contains(self, point: Point) -> bool:
-        radius = self.radius
-        for sheet in self.sheets:
-            dx = abs(point[0] - sheet.centre[0]) - sheet.width / 2 + radius
-            dy = abs(point[1] - sheet.centre[1]) - sheet.height / 2 + radius
-            if math.hypot(max(dx, 0), max(dy, 0)) < radius:
-                return True
-        return False
+    def exit(self, inside: Point, way: Point) -> Point:
+        """Where a line from inside, along a unit vector, meets the outline."""
+        reach = max(_reach(sheet, self.radius, inside, way) for sheet in self.sheets)
+        x, y = moved(inside, way, reach)
+        return round(x, 2), round(y, 2)
 
-    def exit(self, inside: Point, outside: Point) -> Point:
-        """Where the line between two points meets the outline."""
-        for _ in range(24):
-            middle = (inside[0] + outside[0]) / 2, (inside[1] + outside[1]) / 2
-            inside, outside = (middle, outside) if self.contains(middle) else (inside, middle)
-        return round(outside[0], 3), round(outside[1], 3)
+
+def _reach(rect: Rect, radius: float, inside: Point, way: Point) -> float:
+    """How far a ray goes before it leaves a rounded rectangle."""
+    reach = min(
+        (rect[axis + 2 * (way[axis] > 0)] - inside[axis]) / way[axis]
+        for axis in (0, 1)
+        if abs(way[axis]) > 1e-9
+    )
+    (x, y), core = moved(inside, way, reach), rect.grown(-radius)
+    if core.left <= x <= core.right or core.top <= y <= core.bottom:
+        return reach
+    corner = complex(min(max(x, core.left), core.right), min(max(y, core.top), core.bottom))
+    seen = (corner - complex(*inside)) / complex(*way)
+    return seen.real + math.sqrt(max(radius**2 - seen.imag**2, 0))
 
 
 @attrs.frozen

@@ -1,4 +1,4 @@
-"""The free space of a drawing: shortest right-angled routes, and room for labels.
+"""The free space of a drawing: shortest right-angled routes through it.
 
 Routes run on a square lattice with one layer for horizontal travel and one for vertical. What is
 drawn closes lattice points or makes them dear, so each later route avoids it.
@@ -6,16 +6,14 @@ drawn closes lattice points or makes them dear, so each later route avoids it.
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from compartments.model.operations import Array
 from compartments.viz.transfer.geometry import Point, Rect
+from compartments.viz.transfer.obstacles import Obstacles
 
 PITCH = 7.0
 BEND = 5.0
@@ -38,8 +36,7 @@ class Lattice:
         onward = np.array([1, columns], np.int32).reshape(2, 1, 1)
         neighbours = np.stack([spots - onward, spots + onward, spots[::-1]], axis=-1)
         self._neighbours = neighbours.clip(0, spots.size - 1).ravel()
-        self._rects = np.empty((0, 4))
-        self._segments = np.empty((0, 4))
+        self.obstacles = Obstacles()
         self.searched = 0
 
     def spot(self, layer: int, point: Point) -> Spot:
@@ -49,15 +46,15 @@ class Lattice:
         return (spot[2] + self._left) * PITCH, (spot[1] + self._top) * PITCH
 
     def _window(self, rect: Rect) -> tuple[slice, slice]:
-        def span(low: float, high: float, start: int) -> slice:
-            first, last = math.ceil(low / PITCH - 1e-3), math.floor(high / PITCH + 1e-3)
-            return slice(max(first - start, 0), max(last + 1 - start, 0))
-
-        return span(rect.top, rect.bottom, self._top), span(rect.left, rect.right, self._left)
+        """The rows and columns of the lattice points in a rectangle."""
+        left, top = (math.ceil(x / PITCH - 1e-3) for x in rect[:2])
+        right, bottom = (math.floor(x / PITCH + 1e-3) + 1 for x in rect[2:])
+        rows = slice(max(top - self._top, 0), max(bottom - self._top, 0))
+        return rows, slice(max(left - self._left, 0), max(right - self._left, 0))
 
     def add_box(self, rect: Rect) -> None:
         """Routes may leave a box at right angles, and otherwise keep their distance."""
-        self._rects = np.vstack([self._rects, rect])
+        self.obstacles.rects.append(rect)
         left, top, right, bottom = rect
         self._travel[:, *self._window(rect.grown(2 * PITCH))] += 0.6
         self._travel[0, *self._window(Rect(left, top - PITCH, right, bottom + PITCH))] = np.inf
@@ -65,7 +62,7 @@ class Lattice:
         self._turn[self._window(rect.grown(PITCH))] = np.inf
 
     def add_label(self, rect: Rect) -> None:
-        self._rects = np.vstack([self._rects, rect])
+        self.obstacles.rects.append(rect)
         self._travel[:, *self._window(rect.grown(self.clearance + 5))] += 0.8
         self.close(rect.grown(self.clearance))
 
@@ -73,13 +70,14 @@ class Lattice:
         self._travel[:, *self._window(rect)] = np.inf
 
     def add_line(self, points: Sequence[Point], dashed: bool) -> None:
+        self.obstacles.add_line(points, dashed)
         for start, end in itertools.pairwise(points):
-            self._segments = np.vstack([self._segments, (*start, *end)])
             (left, right), (top, bottom) = (sorted(pair) for pair in zip(start, end, strict=True))
             rect = Rect(left, top, right, bottom)
             if min(rect.width, rect.height) < 0.01:
                 layer = int(rect.width < rect.height)
-                self._travel[layer, *self._window(rect.grown(PITCH))] += 0.7
+                self._travel[layer, *self._window(rect.grown(PITCH))] += 3
+                self._travel[layer, *self._window(rect.grown(2 * PITCH))] += 0.25
                 self._travel[layer, *self._window(rect.grown(PITCH / 2))] = np.inf
                 self._lines[int(dashed), 1 - layer, *self._window(rect.grown(PITCH / 2))] = 1
                 self._turn[self._window(rect.grown(PITCH))] += 2
@@ -89,8 +87,10 @@ class Lattice:
             x = (columns + window[1].start + self._left) * PITCH - start[0]
             y = (rows + window[0].start + self._top) * PITCH - start[1]
             run, rise = end[0] - start[0], end[1] - start[1]
-            near = np.abs(x * rise - y * run) / math.hypot(run, rise) < 0.75 * PITCH
+            distance = np.abs(x * rise - y * run) / math.hypot(run, rise)
+            near = distance < 0.75 * PITCH
             self._turn[window][near] = np.inf
+            self._turn[window][distance < 1.6 * PITCH] += 3
             for layer, steepness in enumerate((rise, run)):
                 share = abs(steepness) / math.hypot(run, rise) / 1.5
                 self._lines[int(dashed), layer, *window] += share * near
@@ -143,42 +143,3 @@ class Lattice:
 
     def discourage(self, spots: Sequence[Spot]) -> None:
         self._travel[*np.transpose(spots)] += 1.5
-
-    @contextlib.contextmanager
-    def trying(self, points: Sequence[Point]) -> Iterator[None]:
-        """Count a line as taking room for a while."""
-        before = self._segments
-        self._segments = np.vstack([before, np.hstack([points[:-1], points[1:]])])
-        yield
-        self._segments = before
-
-    def has_room(
-        self, rects: Array, margin: float, ignoring: Sequence[tuple[Point, Point]] = ()
-    ) -> NDArray[np.bool_]:
-        """Which rectangles keep a margin from every box, label and line."""
-        segments = self._segments
-        for start, end in ignoring:
-            segments = segments[(segments != (*start, *end)).any(1)]
-        grown = rects + np.array([-margin, -margin, margin, margin])
-        return ~(_overlap(grown, self._rects).any(1) | _cut(grown, segments).any(1))
-
-    def is_clear(self, start: Point, end: Point, margin: float) -> bool:
-        """Whether a segment keeps a margin from every box, label and line."""
-        count = int(math.dist(start, end) / 2) + 2
-        samples = np.linspace((*start, *start), (*end, *end), count)
-        return bool(self.has_room(samples, margin).all())
-
-
-def _overlap(rects: Array, others: Array) -> NDArray[np.bool_]:
-    a, b = rects.T[:, :, None], others.T[:, None, :]
-    return np.asarray((a[0] < b[2]) & (b[0] < a[2]) & (a[1] < b[3]) & (b[1] < a[3]))
-
-
-def _cut(rects: Array, segments: Array) -> NDArray[np.bool_]:
-    """Which segments meet which rectangles: no axis of either separates the two."""
-    start, end = segments[:, :2], segments[:, 2:]
-    spans = np.hstack([np.minimum(start, end), np.maximum(start, end)])
-    normal = (end - start)[:, ::-1] * (1, -1)
-    centre, half = (rects[:, :2] + rects[:, 2:]) / 2, (rects[:, 2:] - rects[:, :2]) / 2
-    offset = np.abs(centre @ normal.T - (start * normal).sum(1))
-    return np.asarray(_overlap(rects, spans) & (offset < half @ np.abs(normal).T))

@@ -2,65 +2,94 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
 
 from compartments.model.errors import ModelError
 from compartments.viz.transfer.drafting import Crowded, Draft, Habits
 from compartments.viz.transfer.geometry import Arrow, Cell, Geometry, Label, Status
-from compartments.viz.transfer.placement import placements
+from compartments.viz.transfer.placement import Cells, placements
 from compartments.viz.transfer.schematic import Schematic
+from compartments.viz.transfer.spacing import tuckable
 from compartments.viz.typeset import Text, words, wrapped
 
-EFFORT = 900_000
+EFFORT = 5_000_000
 """Lattice points searched before settling for the best draft. A count keeps layout repeatable."""
-MOST_DRAFTS = 24
+MOST_PLACEMENTS = 10
 NARROWEST_KEY = 300.0
-_ROOMS = (0, 1, 2, 4, 7, 11)
-_HABITS = (
-    Habits(),
-    Habits(influences_below=True),
-    Habits(influences_last=True),
-    Habits(stubs_last=True),
-    Habits(influences_below=True, influences_last=True, stubs_last=True),
-)
+_ROOMS = (0, 1, 2, 4, 7, 11, 16)
 SIMPLER = (
     "Pass influences=False, births_and_deaths=False or labels='none', draw a stratified model "
     "without expand=True, or save it as .dot for Graphviz."
 )
 
 
-def lay_out(
-    schematic: Schematic, pins: Mapping[str, Cell], kept: Mapping[str, Cell]
-) -> tuple[dict[str, Cell], Geometry]:
-    """Each compartment's cell, and the finished geometry."""
-    options = placements(schematic, pins, kept)[:6]
-    options = [x for x in options if x[0] <= options[0][0] + 4]
-    trials = sorted(
-        itertools.product(range(len(options)), range(len(_HABITS)), (0, 1)),
-        key=lambda x: x[0] + x[1] + 1.5 * x[2],
-    )
-    best: tuple[float, Draft] | None = None
-    effort = failures = 0
-    for option, habits, extra in trials[:MOST_DRAFTS]:
-        price, cells = options[option]
-        room = _ROOMS[min(failures, len(_ROOMS) - 1)] + extra
-        draft = Draft(schematic, cells, room, _HABITS[habits])
+class _Trials:
+    """Drafts of the best placements, then of each habit on the best of those."""
+
+    def __init__(self, schematic: Schematic, options: Sequence[tuple[float, Cells]]) -> None:
+        self._schematic, self._options = schematic, options
+        self._costs: dict[tuple[int, Habits], float] = {}
+        self._room = self._effort = 0
+        self._least = math.inf
+        self._best: Draft | None = None
+
+    def _cost(self, option: int, habits: Habits, slack: float = 0) -> float:
+        """Infinite for a draft that fails, is plainly beaten, or is past the effort allowed."""
+        if (option, habits) in self._costs or (self._best and self._effort > EFFORT):
+            return self._costs.get((option, habits), math.inf)
+        price, cells = self._options[option]
+        fixed = 3 * price + 5 * habits.roomy + 0.5 * sum(attrs.astuple(habits))
+        draft = Draft(self._schematic, cells, self._room, habits, self._least + slack - fixed)
         try:
             draft.draw()
+            cost = round(draft.cost + fixed, 6)
         except Crowded:
-            failures += best is None
-        else:
-            cost = round(draft.cost + 4 * price + 6 * room + 0.5 * habits, 6)
-            if best is None or cost < best[0]:
-                best = cost, draft
-        effort += draft.lattice.searched
-        if (best and effort > EFFORT) or failures > len(_ROOMS) + 1:
-            break
-    if best is None:
-        raise ModelError(f"This model has too many arrows in one place to draw legibly. {SIMPLER}")
-    drawing = Geometry(tuple(best[1].boxes.values()), best[1].arrows)
-    return dict(best[1].cells), _with_key(drawing, schematic)
+            cost = math.inf
+        if cost < self._least:
+            self._least, self._best = cost, draft
+        self._effort += draft.lattice.searched + 5000 * len(draft.arrows)
+        self._costs[option, habits] = cost
+        return cost
+
+    def best(self, may_tuck: bool) -> Draft:
+        starts = [
+            (option, Habits(tucked=tucked))
+            for option, (_, cells) in enumerate(self._options)
+            for tucked in (False, True)
+            if not tucked or (may_tuck and tuckable(self._schematic, cells))
+        ]
+        for attempt, self._room in enumerate(_ROOMS):
+            self._costs.clear()
+            option, habits = starts[attempt % len(starts)]
+            self._cost(option, attrs.evolve(habits, square=attempt % 2 == 1 and attempt > 1))
+            if self._best or (self._effort < EFFORT / 4 and self._cost(*starts[-1]) < math.inf):
+                break
+        if self._best is None:
+            raise ModelError(f"This model has too many arrows in one place to draw. {SIMPLER}")
+        ranked = sorted(starts, key=lambda start: self._cost(*start, slack=40))
+        flags = list(attrs.fields_dict(Habits))
+        for rank, (option, habits) in enumerate(ranked):
+            if rank > 1 and not self._best.lattice.obstacles.crossings:
+                break
+            for flag in flags[1:]:
+                other = attrs.evolve(habits, **{flag: True})
+                if self._cost(option, other, slack=40) < self._cost(option, habits):
+                    habits = other
+        return self._best
+
+
+def lay_out(
+    schematic: Schematic, pins: Mapping[str, Cell], kept: Mapping[str, Cell]
+) -> tuple[Cells, Geometry]:
+    """Each compartment's cell, and the finished geometry."""
+    options = placements(schematic, pins, kept)[:MOST_PLACEMENTS]
+    options = [x for x in options if x[0] <= options[0][0] + 5]
+    best = _Trials(schematic, options).best(may_tuck=not pins)
+    drawing = Geometry(tuple(best.boxes.values()), best.arrows)
+    return dict(best.cells), _with_key(drawing, schematic)
 
 
 def _with_key(drawing: Geometry, schematic: Schematic) -> Geometry:
@@ -75,8 +104,8 @@ def _with_key(drawing: Geometry, schematic: Schematic) -> Geometry:
     left = frame.centre[0] - max((indent + x.width for indent, x in lines), default=0) / 2
     key, y = [], frame.bottom + 16
     for indent, text in lines:
-        key.append(Label(text, (left + indent - text.ink[0], y - min(text.ink[1], -7))))
-        y = key[-1].origin[1] + max(text.ink[3], 2) + 6
+        key.append(Label(text, (left + indent - text.extent[0], y - min(text.extent[1], -7))))
+        y = key[-1].origin[1] + max(text.extent[3], 2) + 6
     used = {x.status for x in schematic.links} | {x.status for x in schematic.nodes.values()}
     every: tuple[Status, ...] = ("added", "changed", "removed")
     statuses = [status for status in every if status in used]

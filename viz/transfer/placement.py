@@ -19,7 +19,7 @@ from compartments.viz.transfer.schematic import Schematic
 
 Cells = dict[str, Cell]
 
-CROSSING, BLOCKED, OFF_CHAIN = 7.0, 2.0, 6.0
+CROSSING, BLOCKED, OFF_CHAIN = 7.0, 3.0, 6.0
 _NEARBY = list(itertools.product(range(-2, 3), repeat=2))
 
 
@@ -83,21 +83,24 @@ class _Search:
         self.names = list(schematic.nodes)
         self.index = index = {name: k for k, name in enumerate(self.names)}
         on_chain = {pair for chain in chains for pair in itertools.pairwise(chain)}
-        ties: dict[frozenset[str], tuple[float, ...]] = {}
+        ties: dict[frozenset[str], list[float]] = {}
         pulls = []
         for link in sorted(schematic.links, key=lambda x: not forward.has_edge(x.source, x.target)):
             ends = [index[end] for end in link.ends]
             if not link.is_stub:
                 ahead, chain = forward.has_edge(*link.ends), link.ends in on_chain
-                weight = 1.0 if ahead else 0.7
-                ties.setdefault(frozenset(link.ends), (*ends, weight, ahead, chain))
+                tie = ties.setdefault(frozenset(link.ends), [*ends, 0.3 * link.moves, ahead, chain])
+                tie[2] += 0.7
             for name, _ in link.drivers:
-                weight = 0.45 if schematic.nodes[name].pool or link.is_stub else 0.12
+                weight = 0.2 if link.is_stub else 0.6 if schematic.nodes[name].pool else 0.12
                 pulls.append((index[name], ends[0], ends[-1], weight))
         self.ties = np.array(list(ties.values()), float).reshape(-1, 5)
         self.pulls = np.array(pulls, float).reshape(-1, 4)
         stubs = [link.ends[0] for link in schematic.links if link.is_stub]
         self.stubs = np.array([stubs.count(name) for name in self.names])
+        self.pools = np.array([node.pool for node in schematic.nodes.values()])
+        self.chained = np.isin(self.names, [name for pair in on_chain for name in pair])
+        self.chained &= ~self.pools
         self.near = nx.Graph()
         self.near.add_nodes_from(self.names)
         self.near.add_edges_from(link.ends for link in schematic.links if not link.is_stub)
@@ -129,35 +132,36 @@ class _Search:
         between = (seen.real > 0.01) & (seen.real < 0.99) & placed
         in_way = (between & (np.abs(seen.imag) * np.abs(step)[:, :, None] < 0.4)).any(2)
         total += BLOCKED * in_way.sum(1)
-        side = np.sign(np.round(seen.imag, 6))
+        side = np.sign(np.round(seen.imag, 6)).astype(np.int8)
         own = side[:, mine]
         splits = own[:, :, first] * own[:, :, second] < 0
         split = side[:, :, first[mine]] * side[:, :, second[mine]] < 0
         crossed = (splits & split.transpose(0, 2, 1)).sum((1, 2))
         total += CROSSING * crossed / (2 if name is None else 1)
-        # A tie that passes boxes goes round them, over the ties that leave on the emptier side.
-        option, tie = np.nonzero(in_way)
-        passed, sides = (between & (side == 0))[option, tie], side[option, tie]
-        leaving = passed[:, first] * sides[:, second] + passed[:, second] * sides[:, first]
-        fewer = np.minimum((leaving > 0).sum(1), (leaving < 0).sum(1))
-        total += CROSSING * np.bincount(option, fewer, len(at))
 
         pulls = self.pulls[placed[self.pulls[:, :3].astype(int)].all(1)]
         driver, source, target = pulls[:, :3].astype(int).T
-        total += np.abs(at[:, driver] - (at[:, source] + at[:, target]) / 2) @ pulls[:, 3]
+        reach = (at[:, source] + at[:, target]) / 2 - at[:, driver]
+        total += np.abs(reach) @ pulls[:, 3]
+        is_pool = self.pools[placed]
         spots = at[:, placed]
         above_another = (spots[:, :, None] + 1j == spots[:, None, :]).any(2)
         total += 0.15 * (above_another * (self.stubs[placed] > 0)).sum(1)
+        in_lane = spots.imag[:, is_pool, None] == spots.imag[:, None, self.chained[placed]]
+        total += 2.0 * in_lane.any(2).sum(1)
         total += 0.9 * np.ptp(spots.imag, axis=1) + 0.6 * np.ptp(spots.real, axis=1)
         return np.asarray(total + 0.2 * (spots.imag < 0).sum(1), float)
+
+    def _free_cells(self, cells: Cells, name: str) -> list[Cell]:
+        anchors = [cells[x] for x in self.near[name] if x in cells] or list(cells.values())
+        nearby = {(x + dx, y + dy) for x, y in anchors for dx, dy in _NEARBY}
+        beneath = (0, 1 + max((y for _, y in cells.values()), default=-1))
+        return sorted(nearby - set(cells.values()) | {beneath})
 
     def settle(self, cells: Cells, name: str, noise: random.Random | None = None) -> bool:
         """Put a compartment in its cheapest free cell, and say whether that is a new one."""
         old = cells.pop(name, None)
-        anchors = [cells[x] for x in self.near[name] if x in cells] or list(cells.values())
-        nearby = {(x + dx, y + dy) for x, y in anchors or [(0, 0)] for dx, dy in _NEARBY}
-        beneath = (0, 1 + max((y for _, y in cells.values()), default=0))
-        options = [old or beneath, *sorted(nearby - set(cells.values()))]
+        options = [*([old] if old else []), *self._free_cells(cells, name)]
         costs = self.costs(cells, name, options).round(6)
         if noise is not None:
             costs += [noise.random() * 1.5 for _ in options]
@@ -184,6 +188,12 @@ class _Search:
                 if not sum(self.settle(cells, name) for name in moving):
                     break
             best = min(found.values(), key=lambda each: round(each[0], 6))[1]
+        for name in free if len(free) <= 4 else ():
+            others = {k: cell for k, cell in best.items() if k != name}
+            options = self._free_cells(others, name)
+            for index in self.costs(others, name, options).round(6).argsort(kind="stable")[:6]:
+                cells = others | {name: options[index]}
+                found[tuple(cells[x] for x in free)] = float(self.costs(cells)[0]), cells
         return sorted(found.values(), key=lambda each: round(each[0], 6))
 
 
@@ -226,12 +236,16 @@ def placements(
     choices = []
     for group, chain in zip(groups, chains, strict=True):
         row = {name: (column, 0) for column, name in enumerate(chain)}
-        choices.append(search.complete(row, [x for x in group if x not in row], rounds))
+        lanes_found = search.complete(row, [x for x in group if x not in row], rounds)
+        mirrored = [{k: (x, -y) for k, (x, y) in cells.items()} for _, cells in lanes_found[:2]]
+        lanes_found += [(float(search.costs(cells)[0]), cells) for cells in mirrored]
+        distinct_lanes = {tuple(sorted(x.items())): (cost, x) for cost, x in lanes_found}
+        choices.append(sorted(distinct_lanes.values(), key=lambda each: round(each[0], 6)))
     found: list[tuple[float, Cells]] = []
-    for rank in range(min(4, max(map(len, choices), default=1))):
+    for rank in range(min(5, max(map(len, choices), default=1))):
         lanes = [choice[min(rank, len(choice) - 1)][1] for choice in choices]
         for spare in (0, 1) if loose and len(lanes) > 1 else (0,):
-            found += search.complete(_stacked(search, lanes, spare), loose, rounds)[:6]
+            found += search.complete(_stacked(search, lanes, spare), loose, rounds)[:10]
     found.sort(key=lambda each: round(each[0], 6))
     if pins:
         return search.complete(*_pinned(found[0][1], pins), rounds)

@@ -12,6 +12,8 @@ from compartments.viz.transfer.lattice import PITCH, Lattice, Spot
 from compartments.viz.transfer.schematic import Link
 
 UP, DOWN, LEFT, RIGHT = (0.0, -1.0), (0.0, 1.0), (-1.0, 0.0), (1.0, 0.0)
+MOST_LANDINGS = 16
+LONGEST_SLANT = 220.0
 Connection = tuple[float, list[Point], list[Spot]]
 
 
@@ -35,9 +37,9 @@ def _sides(box: Box, way: Point) -> Iterator[tuple[int, Point]]:
 
 
 def _on_outline(box: Box, edge: Point, way: Point) -> Point:
-    return box.exit(
-        moved(edge, way, -min(box.rect.width, box.rect.height) / 2), moved(edge, way, 1)
-    )
+    if not (box.pool or box.stacked):
+        return edge
+    return box.exit(moved(edge, way, -2 * PITCH), way)
 
 
 def of_box(lattice: Lattice, box: Box, centring: float) -> dict[Spot, Port]:
@@ -47,32 +49,75 @@ def of_box(lattice: Lattice, box: Box, centring: float) -> dict[Spot, Port]:
         for step, edge in _sides(box, way):
             if lattice.is_open(spot := lattice.spot(int(not way[0]), moved(edge, way, PITCH))):
                 off_centre = centring * (1.9 * abs(step) + 0.5 * step**2)
-                found[spot] = Port(cost + off_centre, (_on_outline(box, edge, way),))
+                on_curve = math.dist(root := _on_outline(box, edge, way), edge)
+                found[spot] = Port(cost + off_centre + 3 * on_curve, (root,))
     return found
 
 
-def on_arrow(lattice: Lattice, arrow: Arrow) -> dict[Spot, Port]:
-    """The spots from which a short straight run lands on an arrow's shaft."""
-    found = {}
+def _landings(arrow: Arrow, driver: Box) -> Iterator[tuple[float, Point, tuple[Point, Point]]]:
+    """(cost, point, segment) for each place where a lattice line meets an arrow's shaft."""
+    longest = max(itertools.starmap(math.dist, arrow.segments))
     for start, end in arrow.segments:
         way, length = direction(start, end), math.dist(start, end)
         axis = int(abs(way[1]) > abs(way[0]))
         low, high = sorted((start[axis], end[axis]))
         for line in range(math.ceil(low / PITCH), math.floor(high / PITCH) + 1):
             along = (line * PITCH - start[axis]) / way[axis]
-            if not 6.5 <= along <= length - arrow.head_size[0] - 3:
-                continue
-            landing = moved(start, way, along)
-            for out in (LEFT, RIGHT) if axis else (UP, DOWN):
-                spot = lattice.spot(1 - axis, moved(landing, out, 2.2 * PITCH))
-                if lattice.is_open(spot) and lattice.is_clear(
-                    moved(landing, out, 9 if way[0] and way[1] else 6.5), lattice.point(spot), 3.2
-                ):
-                    tip = moved(landing, out, arrow.width / 2 + 0.4)
-                    run_in = lattice.spot(1 - axis, moved(landing, out, 1.2 * PITCH))
-                    off_centre = 1.6 * abs(along - length / 2 + 1) / PITCH
-                    found[spot] = Port(6 + off_centre, (tip,), run_in=run_in)
+            if 6.5 <= along <= length - arrow.head_size[0] - 3:
+                point = moved(start, way, along)
+                cost = 6 + 11 * abs(along - length / 2 + 1) / max(length, 7 * PITCH)
+                cost += 6 * (1 - length / longest)
+                if driver.name == arrow.target:  # too small a loop reads as a curl on the head
+                    cost += max(32 - math.dist(point, arrow.points[-1]), 0)
+                yield cost, point, (start, end)
+
+
+def on_arrow(lattice: Lattice, arrow: Arrow, driver: Box) -> dict[Spot, Port]:
+    """The spots from which a short straight run lands on an arrow's shaft."""
+    found = {}
+    for cost, landing, segment in sorted(_landings(arrow, driver))[:MOST_LANDINGS]:
+        way = direction(*segment)
+        axis, slant = int(abs(way[1]) > abs(way[0])), min(map(abs, way))
+        for out in (LEFT, RIGHT) if axis else (UP, DOWN):
+            spot = lattice.spot(1 - axis, moved(landing, out, 2.2 * PITCH))
+            if lattice.is_open(spot) and lattice.obstacles.is_clear(
+                moved(landing, out, 4.5 + 3 * slant), lattice.point(spot), lattice.clearance
+            ):
+                run_in = lattice.spot(1 - axis, moved(landing, out, 1.2 * PITCH))
+                tip = moved(landing, out, arrow.width / 2 + 0.4)
+                found[spot] = Port(cost + 3 * slant, (tip,), run_in=run_in)
     return found
+
+
+def direct_line(
+    lattice: Lattice, driver: Box, arrow: Arrow, crossing: Sequence[float]
+) -> tuple[float, list[Point]]:
+    """The cheapest straight line from a box to an arrow that it can see, with its cost."""
+    best: tuple[float, list[Point]] = math.inf, []
+    if driver.name in (arrow.source, arrow.target):
+        return best
+    centre = driver.rect.centre
+    for rank, (cost, landing, segment) in enumerate(sorted(_landings(arrow, driver))):
+        in_line = min(abs(landing[0] - centre[0]), abs(landing[1] - centre[1])) < 0.01
+        if rank >= 5 and not in_line:
+            continue
+        focus = centre if in_line else _focus(driver, landing)
+        way, shaft = direction(focus, landing), direction(*segment)
+        start = driver.exit(focus, way)
+        squareness = abs(way[0] * shaft[1] - way[1] * shaft[0])
+        is_deliberate = in_line or min(map(abs, way)) > 0.28
+        if is_deliberate and squareness > 0.42 and 20 < math.dist(start, landing) < LONGEST_SLANT:
+            tip = moved(landing, way, -(arrow.width / 2 + 0.4) / squareness)
+            cost += lattice.obstacles.toll((start, tip), segment, lattice.clearance, crossing)
+            cost += math.dist(start, tip) / PITCH + 6 * (1 - squareness) + 3 * (not in_line)
+            best = min(best, (cost, [start, tip]))
+    return best
+
+
+def _focus(box: Box, toward: Point) -> Point:
+    """Where a slanting line aims: near the facing corner, which leaves the sides free."""
+    (x, y), inset = box.rect.centre, (box.rect.width - box.rect.height) / 2
+    return x + math.copysign(inset, toward[0] - x), y
 
 
 def joining(lattice: Lattice, influence: Arrow) -> dict[Spot, Port]:
@@ -81,6 +126,8 @@ def joining(lattice: Lattice, influence: Arrow) -> dict[Spot, Port]:
     segments = list(influence.segments)
     for index, (start, end) in enumerate(segments):
         way = direction(start, end)
+        if min(map(abs, way)) > 0.01:
+            continue
         layer, last = int(abs(way[0]) > 0.5), index == len(segments) - 1
         first = lattice.point(lattice.spot(0, start))
         for step in range(2 if index == 0 else 0, int(math.dist(first, end) / PITCH) + 1):
@@ -89,10 +136,11 @@ def joining(lattice: Lattice, influence: Arrow) -> dict[Spot, Port]:
                 break
             if step == 0:
                 behind = lattice.spot(1 - layer, moved(meeting, way, -PITCH))
-                found[behind] = Port(0.0, (moved(meeting, way, PITCH - 1),), joins=True)
-            for side in (1, -1) if step != 1 else ():
+                found[behind] = Port(3.0, (moved(meeting, way, PITCH - 1),), joins=True)
+            is_plain = step == 0 or (step > 1 and lattice.is_open(lattice.spot(layer, meeting)))
+            for side in (1, -1) if is_plain else ():
                 spot = lattice.spot(layer, moved(meeting, way, 0, side * PITCH))
-                found[spot] = Port(3.0, (meeting, moved(meeting, way, 5)), joins=True)
+                found[spot] = Port(7.0, (meeting, moved(meeting, way, 5)), joins=True)
     return found
 
 
@@ -113,66 +161,64 @@ def connect(
 
 
 def straight_lines(
-    links: Sequence[Link], cells: Mapping[str, Cell], boxes: Mapping[str, Box]
+    lattice: Lattice,
+    links: Sequence[Link],
+    cells: Mapping[str, Cell],
+    boxes: Mapping[str, Box],
+    slants: bool,
+    keep_sides: bool,
 ) -> Iterator[tuple[int, tuple[Point, Point]]]:
-    """The links that can run straight from box to box without meeting anything."""
-    pairs: dict[tuple[Cell, ...], list[int]] = {}
+    """The links that can run straight from box to box without meeting anything drawn so far."""
+    pairs: dict[tuple[str, ...], list[int]] = {}
     for index, link in enumerate(links):
         if not link.is_stub:
-            pairs.setdefault(tuple(sorted(cells[end] for end in link.ends)), []).append(index)
-    taken: set[tuple[float, float]] = set(cells.values())
+            pairs.setdefault(tuple(sorted(link.ends, key=cells.__getitem__)), []).append(index)
 
-    def priority(pair: tuple[Cell, ...]) -> tuple[bool, float]:
-        return not any(links[index].moves for index in pairs[pair]), math.dist(*pair)
+    def priority(ends: tuple[str, ...]) -> tuple[bool, float]:
+        return not any(links[k].moves for k in pairs[ends]), math.dist(*(cells[x] for x in ends))
 
-    for pair in sorted(pairs, key=priority):
-        (x, y), (x2, y2) = pair
-        steps = max(abs(x2 - x), abs(y2 - y))
-        diagonal = x != x2 and y != y2
-        passed = {
-            (x + (x2 - x) * k / (2 * steps), y + (y2 - y) * k / (2 * steps))
-            for k in range(1, 2 * steps)
-        }
-        if (diagonal and steps > 1) or passed & taken:
-            continue
-        taken |= passed
-        group = sorted(pairs[pair], key=lambda k: (not links[k].moves, not links[k].drivers))[:2]
-        if y == y2 and links[group[0]].drivers:
+    for ends in sorted(pairs, key=priority):
+        first, second = (boxes[end] for end in ends)
+        start, end = first.rect.centre, second.rect.centre
+        if slanted := start[0] != end[0] and start[1] != end[1]:
+            if not slants or priority(ends)[1] > 1.5:
+                continue
+            start, end = _focus(first, end), _focus(second, start)
+        group = sorted(pairs[ends], key=lambda k: (not links[k].moves, not links[k].drivers))[:2]
+        if keep_sides and start[1] == end[1] and links[group[0]].drivers:
             del group[1:]  # both sides are needed, for the label and the influence
-        ends = sorted(links[group[0]].ends, key=cells.__getitem__)
-        first, second = (boxes[end].rect for end in ends)
-        start, end = first.centre, second.centre
-        if diagonal:  # aim at the facing corners, which leaves the sides free
-            inset = (first.width - first.height) / 2, (second.width - second.height) / 2
-            start, end = (start[0] + inset[0], start[1]), (end[0] - inset[1], end[1])
-        way = direction(start, end)
-        group.sort(key=lambda k: links[k].source != ends[0])
-        apart = 0 if len(group) == 1 else 4.5 if diagonal else PITCH
-        for index, side in zip(group, (apart, -apart), strict=False):
+        group.sort(key=lambda k: links[k].source != first.name)
+        way, lines = direction(start, end), []
+        apart = 0 if len(group) == 1 else 4.5 if slanted else PITCH
+        for side in (apart, -apart)[: len(group)]:
             a, b = moved(start, way, 0, side), moved(end, way, 0, side)
-            line = boxes[ends[0]].exit(a, b), boxes[ends[1]].exit(b, a)
-            yield index, line if links[index].source == ends[0] else (line[1], line[0])
+            lines.append((first.exit(a, way), second.exit(b, (-way[0], -way[1]))))
+        if all(
+            lattice.obstacles.is_clear(moved(a, way, 14), moved(b, way, -14), 4) for a, b in lines
+        ):
+            for index, (a, b) in zip(group, lines, strict=True):
+                yield index, (a, b) if links[index].source == first.name else (b, a)
 
 
 def stub_places(
-    box: Box, inward: bool, cells: Mapping[str, Cell], drivers: Sequence[Point]
+    box: Box, inward: bool, cells: Mapping[str, Cell], drivers: Sequence[Point], upward: bool
 ) -> Iterator[tuple[float, Point, Point]]:
     """(cost, root, direction) for each place where a birth or death could meet a box."""
     (column, row), rect = cells[box.name], box.rect
-    taken = set(cells.values())
+    taken, centre = set(cells.values()), rect.centre
     liking = {LEFT: 0, UP: 3, DOWN: 6, RIGHT: 7} if inward else {DOWN: 0, UP: 4, RIGHT: 6, LEFT: 9}
+    if upward:
+        liking[UP], liking[DOWN] = liking[DOWN] + 1.2, liking[UP]
     for way, cost in liking.items():
         faces_box = (column + way[0], row + way[1]) in taken
         price = cost + faces_box * (12 if way[0] else 3)
         for step, edge in _sides(box, way):
-            tip = moved(edge, way, 3 * PITCH)
-            further = sum(math.dist(tip, x) - math.dist(rect.centre, x) for x in drivers) / PITCH
+            further = sum(math.dist(edge, x) - math.dist(centre, x) for x in drivers) / PITCH
             off_centre = (11 + abs(abs(step) - 2) + 0.1 * step) * bool(step)
             yield price + off_centre + further, _on_outline(box, edge, way), way
     for dx, dy in itertools.product((1, -1), repeat=2):
         way = dx / math.sqrt(2), dy / math.sqrt(2)
-        inside = rect.centre[0] + dx * (rect.width - rect.height) / 2, rect.centre[1]
-        root = box.exit(inside, moved(inside, way, rect.height))
+        root = box.exit(_focus(box, moved(rect.centre, way, 1)), way)
         yield 10 + ((dx < 0) + (dy < 0)) * (-0.5 if inward else 0.5), root, way
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping
@@ -42,15 +43,20 @@ def _gaps(
         width, height = (link.label.width, link.label.height) if link.label else (0, 0)
         (x, y), (x2, y2) = cells[link.ends[0]], cells[link.ends[-1]]
         landing = 3 * PITCH * bool(link.drivers and pairs[frozenset(link.ends)] > 1)
+        pools = 2 * any(schematic.nodes[x].pool for x, _ in link.drivers) * (len(link.drivers) > 1)
         if link.is_stub:
             if (x, y + 1) in taken:
                 need(down, y, height + 46 + 2 * PITCH * bool(link.drivers))
             for column in (x - 1, x):
                 need(across, column, width - 30)
         elif y == y2 and abs(x - x2) == 1:
-            need(across, min(x, x2), max(width + 20, 49 * bool(link.drivers)))
+            need(
+                across,
+                min(x, x2),
+                max(width + 20 + landing, 14 * (4 + link.delayed + pools) * bool(link.drivers)),
+            )
         elif abs(y - y2) == 1 and abs(x - x2) <= 1:
-            need(down, min(y, y2), max(height + 24 + landing, 49 * bool(link.drivers)))
+            need(down, min(y, y2), max(height + 24 + landing, 56 * bool(link.drivers)))
             need(across, min(x, x2), width + (16 if x != x2 else -4))
     return across, down
 
@@ -66,7 +72,29 @@ def _centres(
     return centres
 
 
-def boxes(schematic: Schematic, cells: Mapping[str, Cell], room: int) -> dict[str, Box]:
+def tuckable(schematic: Schematic, cells: Mapping[str, Cell]) -> dict[str, int]:
+    """Boxes that could sit midway between two neighbours on the next row, with the left column."""
+    related: dict[str, set[Cell]] = {name: set() for name in cells}
+    for link in schematic.links:
+        for name in (*link.ends, *(x for x, _ in link.drivers if schematic.nodes[x].pool)):
+            related[name].update(cells[end] for end in link.ends if end != name)
+    found, taken = {}, set(cells.values())
+    for name, (x, y) in cells.items():
+        for dx, dy in itertools.product((-1, 1), repeat=2):
+            pair = {(x, y + dy), (x + dx, y + dy)}
+            stays = {(x, y - dy), (x - dx, y), (x - dx, y + dy)}
+            if pair <= related[name] and (x + dx, y) not in taken and not stays & related[name]:
+                found[name] = min(x, x + dx)
+                taken.add((x + dx, y))
+                break
+    # A box that others lean on keeps its column.
+    moved = {cells[name] for name in found}
+    return {k: x for k, x in found.items() if not related[k] & moved or schematic.nodes[k].pool}
+
+
+def boxes(
+    schematic: Schematic, cells: Mapping[str, Cell], room: int, tucked: Mapping[str, int]
+) -> dict[str, Box]:
     """A box for each node. More ``room`` gives larger gaps, and more ports on busy boxes."""
     arrows = Counter(end for link in schematic.links for end in link.ends)
     arrows.update(name for link in schematic.links for name, _ in link.drivers)
@@ -85,7 +113,10 @@ def boxes(schematic: Schematic, cells: Mapping[str, Cell], room: int) -> dict[st
     made = {}
     for name, node in schematic.nodes.items():
         (column, row), text = cells[name], _name(node)
-        rect = around((xs[column], ys[row]), widths[column], heights[row])
+        x = xs[column]
+        if (left := tucked.get(name)) is not None:
+            x = snapped((xs[left] + xs[left + 1] - PITCH) / 2)
+        rect = around((x, ys[row]), widths[column], heights[row])
         box = Box(
             name, rect, Label(text, (0, 0)), node.infected, node.pool, node.stacked, node.status
         )
