@@ -5,18 +5,22 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import os
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
 import compartments as cm
 from compartments import library
-from compartments.model.errors import unknown
+from compartments.io.files import with_infected
+from compartments.io.tables import with_values
 from compartments.model.names import spell
 
 Options = argparse.Namespace
 Commands = Any
+_TABLE_OPTIONS = ("column", "sheet", "decimal", "start_date", "hold")
 
 
 class UsageError(cm.CompartmentsError):
@@ -46,9 +50,36 @@ def add_command(
         parser.add_argument("model", metavar="MODEL", help="a library name or a model file")
         parser.add_argument("--scenario", metavar="NAME", help="one of the model's scenarios")
         add_assignments(parser, "--set", "change a parameter or an initial size")
+        _add_file_options(parser)
     if json:
         parser.add_argument("--json", action="store_true", help="print JSON")
     return parser
+
+
+def _add_file_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("files and tables").add_argument
+    add(
+        "--parameters",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a table of parameters, initial sizes or time-varying values (may be repeated)",
+    )
+    for flag, summary in (
+        ("--infected", "the infected compartments"),
+        ("--ignore", "events of an SBML file to do without"),
+    ):
+        add(flag, action="extend", type=_names, metavar="A,B", help=summary)
+    add("--column", metavar="NAME", help="the table's column of values, if it has several")
+    add("--sheet", metavar="NAME", help="the workbook's sheet, if it has several")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the table's decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="the code page of files that are not Unicode")
+    add("--start-date", metavar="DATE", help="the date that is time 0 in a table of dates")
+    add("--hold", action="store_true", help="join time-varying values by steps, not lines")
+
+
+def _names(text: str) -> list[str]:
+    return text.replace(",", " ").split()
 
 
 def add_assignments(parser: argparse.ArgumentParser, flag: str, summary: str) -> None:
@@ -71,12 +102,26 @@ def _assignment(text: str) -> tuple[str, str]:
 
 def chosen_model(options: Options) -> cm.Model:
     """The model that the command line names, with its scenario and its changes."""
-    model = library.load(options.model, options.scenario)
-    changes = dict(options.set)
-    for name in changes.keys() - model.meaning.kinds.keys():
-        raise unknown("parameter or compartment", name, [*model.parameters, *model.compartments])
-    sizes = {name: changes.pop(name) for name in model.compartments if name in changes}
-    return model.with_parameters(changes).with_initial(sizes)
+    model = _named_model(options)
+    given = {key: value for key in _TABLE_OPTIONS if (value := getattr(options, key))}
+    if given and not options.parameters:
+        flag = next(iter(given)).replace("_", "-")
+        raise UsageError(f"--{flag} says how to read a table. Name one with --parameters FILE.")
+    for path in options.parameters:
+        model = cm.apply_table(model, path, encoding=options.encoding, **given)
+    return with_values(model, dict(options.set))
+
+
+def _named_model(options: Options) -> cm.Model:
+    name, infected, ignore = options.model, options.infected, options.ignore or ()
+    looks_like_file = Path(name).suffix or Path(name).name != name or os.path.isfile(name)
+    if looks_like_file and name.lower() not in library.names():
+        model = cm.load(name, infected=infected, ignore=ignore, encoding=options.encoding)
+        return model if options.scenario is None else model.with_scenario(options.scenario)
+    if ignore:
+        raise UsageError("--ignore is for the events of an SBML file. Leave it out.")
+    model = library.load(name, options.scenario)
+    return model if infected is None else with_infected(model, infected)
 
 
 def _plain(value: Any) -> Any:

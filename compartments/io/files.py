@@ -10,7 +10,7 @@ import attrs
 from compartments.io.model_reader import read_model_text
 from compartments.io.model_writer import model_text
 from compartments.io.sbml.exchange import read_sbml, sbml_text
-from compartments.io.text import as_path, decode, read_bytes, within
+from compartments.io.text import NAME_THE_ENCODING, as_path, decode, read_bytes, warn, within
 from compartments.model.errors import FileError
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model, as_model
@@ -43,7 +43,10 @@ def load(
         elif ignored:
             raise FileError("only the events of an SBML file can be ignored. Edit the file.")
         else:
-            model = read_model_text(*decode(data, encoding))
+            text, guessed = decode(data, encoding)
+            if guessed:
+                warn(f"{path} is not UTF-8, so its accents may be misread. {NAME_THE_ENCODING}")
+            model = read_model_text(text, guessed)
     return model if marked is None else with_infected(model, marked)
 
 

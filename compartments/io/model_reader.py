@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from compartments.io import toml
 from compartments.io.laws import as_list, number, read_law, read_value
 from compartments.io.model_writer import FORMAT
-from compartments.io.text import check_guess, within
+from compartments.io.text import NAME_THE_ENCODING, check_guess, within
 from compartments.io.toml import Data, checked, term, typed
 from compartments.model.errors import FileError, ModelError, shorten
 from compartments.model.events import Event, Pulse, Reset
@@ -28,9 +28,13 @@ def read_model_text(text: str, guessed: bool = False) -> Model:
     """``guessed`` says that the text's code page is uncertain."""
     try:
         data = toml.loads(text)
-    except FileError:
+    except FileError as error:
         if stated := re.search(r"^format *= *(\d{1,9})\b", text, re.MULTILINE):
             _check_format(int(stated[1]))  # a later format may have a later syntax
+        if guessed:
+            raise FileError(
+                f"{error} It is not UTF-8, which may be the cause. {NAME_THE_ENCODING}"
+            ) from None
         raise
     _check_format(data.pop("format", None))
     return _Reader(text, guessed).model(data, "")

@@ -83,8 +83,11 @@ def marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
-    """The text, with ``\\n`` line ends, and whether its code page had to be guessed."""
+def decode(data: bytes, encoding: str | None = None, table: bool = False) -> tuple[str, bool]:
+    """The text, with ``\\n`` line ends, and whether its code page had to be guessed.
+
+    A ``table`` may have anything in the cells that are not used.
+    """
     known, guessed = marked_encoding(data) or encoding, False
     try:
         try:
@@ -92,7 +95,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
         except UnicodeDecodeError:
             if known:
                 raise
-            text, guessed = data.decode("cp1252"), True
+            text, guessed = data.decode("cp1252", "replace" if table else "strict"), True
     except LookupError:
         raise FileError(f"{known!r} is not an encoding. {NAME_THE_ENCODING}") from None
     except UnicodeError as error:
@@ -102,7 +105,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, bool]:
         ) from None
     text = re.sub("\r{1,2}\n|\r", "\n", text)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if text.count("\0") > (len(text) // 50 if table else 0):
         raise FileError("it is not a text file. Check that it is the file you meant.")
     return text, guessed
 

@@ -37,6 +37,10 @@ def _syntax_message(text: str, problem: str) -> str:
     line, problem = text.split("\n")[int(place[1]) - 1], problem[: place.start()]
     if re.match("Cannot (overwrite|declare)|Duplicate", problem):
         hint = "Give each name, and each [section], once."
+    elif line.startswith("```"):
+        hint = "Remove the code fence."
+    elif "\u00a0" in line:
+        hint = "It holds a no-break space. Type an ordinary one."
     elif re.search("[“”‘’]", line):
         hint = 'Use straight quotes: "...".'
     elif not line.partition("=")[0].isascii():

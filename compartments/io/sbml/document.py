@@ -6,7 +6,7 @@ import re
 from typing import Any, NoReturn
 from xml.parsers import expat
 
-from compartments.io.text import decode
+from compartments.io.text import NAME_THE_ENCODING, decode, warn
 from compartments.model.errors import FileError, import_extra, shorten
 from compartments.model.graph import MOST_COMPARTMENTS
 
@@ -32,7 +32,10 @@ def read_document(data: bytes, encoding: str | None = None) -> Any:
     declared = re.match(rb"\s*<\?xml[^>]{0,80}encoding=[\"']([\w.-]+)", data[:200])
     if declared and not declared[1].lower().startswith(b"utf"):
         encoding = encoding or declared[1].decode()
-    text = re.sub(r"\A\s*<\?xml\s[^>]*>", "", decode(data, encoding)[0])
+    text, guessed = decode(data, encoding)
+    if guessed:
+        warn(f"The SBML is not UTF-8, so its accents may be misread. {NAME_THE_ENCODING}")
+    text = re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)
     _Scan().check(text)
     document = libsbml().readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):

@@ -1,0 +1,249 @@
+"""A CSV, TSV or xlsx file as rows of cells, whatever it is a table of."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import functools
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NoReturn
+
+import attrs
+
+from compartments.io.numerals import readings
+from compartments.io.text import LARGEST_FILE, check_guess, decode, read_bytes
+from compartments.model.errors import FileError, import_extra, listing, shorten, suggestion
+
+MOST_CELLS = 5_000_000
+_SEPARATORS = ("\t", ";", ",", "|", "=", " ")
+_SAMPLE = 100_000
+_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\u00ad]")
+_readings = functools.lru_cache(maxsize=100_000)(readings)
+
+
+@attrs.frozen
+class Cell:
+    """``stored`` is a number or a date that a workbook holds as such."""
+
+    row: int
+    column: int
+    text: str = ""
+    stored: float | datetime.date | None = None
+
+    @property
+    def readings(self) -> dict[str, float]:
+        if self.stored is None:
+            return _readings(self.text)
+        return dict.fromkeys(".,", self.stored) if isinstance(self.stored, float) else {}
+
+    def fail(self, problem: str) -> NoReturn:
+        raise FileError(f"row {self.row}, column {self.column + 1}: {problem}")
+
+
+@attrs.frozen(eq=False)
+class Row:
+    """The cells that hold something, by column."""
+
+    number: int
+    cells: dict[int, Cell]
+
+    def __getitem__(self, column: int) -> Cell:
+        return self.cells.get(column) or Cell(self.number, column)
+
+    def __iter__(self) -> Iterator[Cell]:
+        return iter(self.cells.values())
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def has_number(self) -> bool:
+        return any(cell.readings for cell in self)
+
+
+@attrs.frozen
+class Sheet:
+    rows: list[Row]
+    separator: str = ""
+    decimal: str | None = None
+    #: Whether the code page is uncertain.
+    guessed: bool = False
+
+    def text(self, cell: Cell) -> str:
+        """A cell that is used as a name or a label."""
+        if isinstance(cell.stored, datetime.date):
+            cell.fail(_as_date(cell))
+        if self.guessed:
+            try:
+                check_guess(cell.text)
+            except FileError as error:
+                cell.fail(str(error))
+        return cell.text
+
+    def numbers(self, cells: Iterable[Cell]) -> list[float]:
+        """The values of cells. Those that show their decimal mark settle it for the rest."""
+        cells = list(cells)
+        shown = {mark for cell in cells if len(cell.readings) == 1 for mark in cell.readings}
+        return [self._number(cell, shown) for cell in cells]
+
+    def _number(self, cell: Cell, shown: set[str]) -> float:
+        found, text = cell.readings, shorten(cell.text)
+        if isinstance(cell.stored, datetime.date):
+            cell.fail(_as_date(cell))
+        if not cell.text:
+            cell.fail("the value is missing. Fill it in, or remove the row.")
+        if not found:
+            cell.fail(f"{text!r} is not a number. Write it like 0.25, -3, 1/14 or 2.8×10^-5.")
+        if self.decimal is not None:
+            if self.decimal not in found:
+                cell.fail(f"{text!r} is not a number with {self.decimal!r} as its decimal mark.")
+            return found[self.decimal]
+        if len(set(found.values())) == 1:
+            return next(iter(found.values()))
+        if len(shown) == 1:
+            return found[next(iter(shown))]
+        if not shown and "," not in text and self.separator != ";":
+            return found["."]
+        cell.fail(
+            f"{text!r} could be {found['.']:g} or {found[',']:g}. Name the decimal mark with "
+            "decimal='.' or ',' (--decimal), or remove the thousands separators."
+        )
+
+
+def _as_date(cell: Cell) -> str:
+    return (
+        f"it holds the date {cell.text}. Spreadsheets turn 1/14 and 5-9 into dates: format the "
+        "cell as text and type it again."
+    )
+
+
+def read_sheet(path: Path, sheet: str | None, encoding: str | None, decimal: str | None) -> Sheet:
+    if decimal not in (None, ".", ","):
+        raise FileError(f"decimal is {decimal!r}. Give '.' or ','.")
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileError("it is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        found = Sheet(_workbook_rows(data, sheet), "", decimal)
+    elif sheet is not None:
+        raise FileError("it is not a workbook, so it has no sheets. Leave the sheet's name out.")
+    else:
+        text, guessed = decode(data, encoding, table=True)
+        separator = _separator(text)
+        found = Sheet(_text_rows(text, separator), separator, decimal, guessed)
+    if not found.rows:
+        raise FileError("it is empty.")
+    return found
+
+
+def _rows(lines: Iterable[Iterable[Any]]) -> list[Row]:
+    rows, count = [], 0
+    for number, line in enumerate(lines, 1):
+        values = list(line)
+        if (count := count + len(values) + 1) > MOST_CELLS:
+            raise FileError(f"it has more cells than the limit of {MOST_CELLS:,}.")
+        cells = (_cell(number, column, x) for column, x in enumerate(values) if x is not None)
+        row = Row(number, {cell.column: cell for cell in cells if cell.text})
+        if row and not re.match(r"```|#(?![A-Z/0]+[!?]|N/A)", row[0].text):
+            rows.append(row)
+    return rows
+
+
+def _cell(row: int, column: int, value: object) -> Cell:
+    if isinstance(value, datetime.date):
+        return Cell(row, column, str(value).removesuffix(" 00:00:00"), value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
+        return Cell(row, column, str(value).removesuffix(".0"), float(value))
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    return Cell(row, column, " ".join(text.split()))
+
+
+def _text_rows(text: str, separator: str, whole: bool = True) -> list[Row]:
+    if text.count(separator) + text.count("\n") > MOST_CELLS:
+        raise FileError(f"it has more cells than the limit of {MOST_CELLS:,}.")
+    text = re.sub(r'\A"?sep=."?[,;]*$', "", text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        lines = list(reader)
+    except csv.Error as error:
+        raise FileError(f"line {reader.line_num} cannot be read as a table: {error}.") from None
+    if whole:
+        for number, line in enumerate(lines, 1):
+            _check_closed(number, line, text)
+    return _rows(lines)
+
+
+def _check_closed(number: int, line: list[str], text: str) -> None:
+    """A quote that is never closed takes the rows below it into one cell."""
+    for value in line:
+        if "\n" in value and '"' + value.replace('"', '""') + '"' not in text:
+            raise FileError(f'row {number} opens a quote (") that is not closed. Close it.')
+
+
+def _separator(text: str) -> str:
+    """The separator that sets a number apart in the most rows."""
+    if stated := re.match(r'"?sep=([\t;,|])', text):
+        return stated[1]
+
+    sample = text[:_SAMPLE]
+    scores = {x: _rows_split(sample, x) for x in _SEPARATORS[:4] if x in sample}
+    if not any(scores.values()):
+        loose = {x: _rows_split(sample, x) for x in _SEPARATORS[4:]}
+        first = sample.strip().partition("\n")[0]
+        if any(loose.values()) and not any(x in first for x in scores):
+            scores = loose
+    return max(scores, key=lambda x: scores[x] or -1 / (1 + sample.count(x)), default=",")
+
+
+def _rows_split(text: str, separator: str) -> int:
+    rows = [x for x in _text_rows(text, separator, whole=False) if len(x) > 1 and x.has_number]
+    if separator == ",":  # `beta;0,3` is not split at its comma
+        rows = [x for x in rows if not any(re.search(r"; ?-?\d+$", c.text) for c in x)]
+    return len(rows)
+
+
+def _workbook_rows(data: bytes, name: str | None) -> list[Row]:
+    openpyxl = import_extra("openpyxl", "xlsx")
+    try:
+        _check_archive(data)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions that are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            titles = [x.title for x in book.worksheets]
+            if name is not None and name not in titles:
+                raise FileError(f"it has no sheet {name!r}. {suggestion(name, titles)}")
+            sheets = {}
+            for sheet in book.worksheets:
+                if sheet.title == name or (name is None and sheet.sheet_state == "visible"):
+                    sheet.reset_dimensions()  # some writers state them wrongly
+                    sheets[sheet.title] = _rows(sheet.iter_rows(values_only=True))
+    except FileError:
+        raise
+    except Exception as error:  # openpyxl has no error class for a damaged workbook
+        raise FileError(
+            f"it is not a readable xlsx workbook ({shorten(str(error))}). Save it again as xlsx "
+            "or CSV."
+        ) from None
+    tables = [k for k, rows in sheets.items() if any(len(x) > 1 and x.has_number for x in rows)]
+    if len(tables) > 1:
+        raise FileError(
+            f"several sheets hold numbers ({listing(tables)}). Choose one with sheet= (--sheet)."
+        )
+    return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
+
+
+def _check_archive(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > LARGEST_FILE:
+            raise FileError(f"unpacked, it is larger than the limit of {LARGEST_FILE // 10**6} MB.")
+        for part in archive.infolist():
+            if b"<!ENTITY" in archive.read(part).replace(b"\0", b""):
+                raise FileError("it declares XML entities, which are never expanded.")

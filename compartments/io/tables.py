@@ -1,0 +1,267 @@
+"""Parameters, initial sizes and time-varying values from tables."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+import math
+from collections.abc import Mapping
+
+from compartments.io import headers
+from compartments.io.headers import as_name, below, name_in, title, titled
+from compartments.io.sheets import Cell, Row, Sheet, read_sheet
+from compartments.io.text import as_path, within
+from compartments.model.errors import FileError, listing, shorten, suggestion, unknown
+from compartments.model.expression import Term
+from compartments.model.files import PathLike
+from compartments.model.model import Model
+from compartments.model.names import spell
+from compartments.model.schedules import Interpolated, Schedule
+
+Date = datetime.date | str
+_LAST_HEADER = 200
+
+
+def read_values(
+    path: PathLike,
+    *,
+    column: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, float]:
+    """Names and numbers, for ``with_parameters`` or ``with_initial``, from CSV, TSV or xlsx.
+
+    The options are needed only where a file is ambiguous, and the error then names the one.
+    """
+    with within(path):
+        return _values(read_sheet(as_path(path), sheet, encoding, decimal), column)
+
+
+def read_schedules(
+    path: PathLike,
+    *,
+    hold: bool = False,
+    start_date: Date | None = None,
+    column: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> dict[str, Interpolated]:
+    """A schedule for each column beside a column of times, for ``with_parameters``.
+
+    Rows are joined by straight lines or, with ``hold``, by steps. Dates count as days since
+    ``start_date``.
+    """
+    with within(path):
+        table = read_sheet(as_path(path), sheet, encoding, decimal)
+        return _schedules(table, column, hold, start_date)
+
+
+def apply_table(
+    model: Model,
+    path: PathLike,
+    *,
+    hold: bool = False,
+    start_date: Date | None = None,
+    column: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Model:
+    """A model with a table's parameters and initial sizes, or its time-varying values."""
+    with within(path):
+        table = read_sheet(as_path(path), sheet, encoding, decimal)
+        if _time_header(table) is None:
+            return with_values(model, _values(table, column))
+        schedules = _schedules(table, column, hold, start_date)
+        return model.with_parameters({_by_heading(model, k): x for k, x in schedules.items()})
+
+
+def with_values(model: Model, values: Mapping[str, Term]) -> Model:
+    """A model with new values for any mix of parameters and compartments."""
+    changes: dict[str, Term | Schedule] = {}
+    for name, value in values.items():
+        if name not in model.meaning.kinds:
+            known = [*model.parameters, *model.compartments]
+            raise unknown("parameter or compartment", name, known)
+        if name not in model.compartments:
+            changes[name] = value
+    sizes = {name: value for name, value in values.items() if name not in changes}
+    return model.with_parameters(changes).with_initial(sizes)
+
+
+def _value_header(sheet: Sheet) -> Row | None:
+    rows = [row for row in sheet.rows[:_LAST_HEADER] if len(row) > 1]
+    named = [row for row in rows if titled(row, headers.NAME_TITLES)]
+    valued = [row for row in rows if titled(row, headers.VALUE_TITLES)]
+    both = [row for row in named if row in valued]
+    first_data = next((row.number for row in rows if row.has_number), math.inf)
+    either = [row for row in valued + named[::-1] if row.number < first_data]
+    return next(iter(both + either), None)
+
+
+def _values(sheet: Sheet, column: str | None) -> dict[str, float]:
+    header = _value_header(sheet)
+    rows = below(sheet, header)
+    if not rows:
+        raise FileError("it has no rows of values.")
+    if header is None and len(rows) == 2 and column is None and _is_across(*rows):
+        pairs = [(rows[0][x], rows[1][x]) for x in sorted({*rows[0].cells, *rows[1].cells})]
+    else:
+        pairs = _down(sheet, header or Row(0, {}), rows, column)
+    names = _distinct(sheet, [name for name, _ in pairs])
+    values = sheet.numbers(value for _, value in pairs)
+    if title(pairs[-1][0]) in headers.TOTALS and math.isclose(
+        values[-1], sum(values[:-1]), rel_tol=1e-3
+    ):
+        pairs[-1][0].fail("this is a row of totals. Remove it.")
+    return dict(zip(names, values, strict=True))
+
+
+def _is_across(first: Row, second: Row) -> bool:
+    """Whether names run along one row, with their values under them."""
+    return not first.has_number and len(first) > 1 and bool(second[min(first.cells)].readings)
+
+
+def _distinct(sheet: Sheet, cells: list[Cell]) -> list[str]:
+    seen: dict[str, Cell] = {}
+    for cell in cells:
+        if (first := seen.setdefault(name := name_in(sheet, cell), cell)) is not cell:
+            cell.fail(f"{name!r} is given twice, first in row {first.row}. Remove one.")
+    return list(seen)
+
+
+def _down(
+    sheet: Sheet, header: Row, rows: list[Row], column: str | None
+) -> list[tuple[Cell, Cell]]:
+    """The name and the value in each row."""
+    used = sorted({x for row in rows for x in row.cells})
+    candidates = titled(header, headers.SYMBOL_TITLES) + titled(header, headers.NAME_TITLES) or used
+    names = max(candidates, key=lambda x: sum(as_name(row[x].text) is not None for row in rows))
+    numeric = [x for x in used if x != names and any(row[x].readings for row in rows)]
+    if column is not None:
+        choices = [_column(header, column)]
+    else:
+        choices = titled(header, headers.VALUE_TITLES) or numeric or [names + 1]
+    if len(choices) > 1 and header:
+        titles = listing(header[x].text or "?" for x in choices)
+        raise FileError(
+            f"several columns could hold the values ({titles}). Choose one with column= (--column)."
+        )
+    if len(choices) > 1:
+        raise FileError(
+            "several columns hold numbers. Put the headings 'name' and 'value' above the two to "
+            "use, and write decimals with a point."
+        )
+    (values,) = choices
+    if not header and len(rows[0]) > 1 and not rows[0].has_number:
+        rows[0][values].fail(
+            f"{shorten(rows[0][values].text)!r} is not a number. If this row is the header, call "
+            "the columns 'name' and 'value'."
+        )
+    headers.check_not_percent(header[values])
+    for row in rows if header else ():
+        headers.check_unsplit(sheet, header, row, values)
+        for units in titled(header, {"unit"}):
+            if not row[values].text.endswith("%"):
+                headers.check_not_percent(row[units])
+    return [(row[names], row[values]) for row in rows if row[names].text or row[values].text]
+
+
+def _column(header: Row, wanted: str) -> int:
+    for same in (lambda x: x, spell, str.casefold):
+        found = [cell.column for cell in header if same(cell.text) == same(str(wanted))]
+        if len(found) == 1:
+            return found[0]
+    hint = suggestion(wanted, [cell.text for cell in header])
+    raise FileError(f"it does not have one column {wanted!r}. {hint}")
+
+
+def _time_header(sheet: Sheet) -> Row | None:
+    """The header of a table of times: it has no numbers, and data follow it."""
+    if (values := _value_header(sheet)) and titled(values, headers.NAME_TITLES):
+        return None
+    for row in sheet.rows[:_LAST_HEADER]:
+        if len(row) > 1 and not row.has_number and (times := titled(row, headers.TIME_TITLES)):
+            cells = [each[times[0]] for each in below(sheet, row)]
+            if sum(any(map(str.isdigit, cell.text[:5])) for cell in cells) * 2 > len(cells):
+                return row
+    return None
+
+
+def _holds_values(heading: Cell, cells: list[Cell]) -> bool:
+    """Whether a column is meant as numbers, even if they are missing or badly written."""
+    texts = [cell.text for cell in cells if cell.text]
+    numeric = any(cell.readings or cell.text[:1].isdigit() for cell in cells)
+    return title(heading) not in headers.PROSE_TITLES and (numeric or not texts)
+
+
+def _by_heading(model: Model, heading: str) -> str:
+    """The parameter that a heading in capitals stands for, if it can only be one."""
+    alike = [name for name in model.meaning.kinds if name.upper() == heading]
+    return alike[0] if len(alike) == 1 and sum(map(str.isalpha, heading)) > 1 else heading
+
+
+def _schedules(
+    sheet: Sheet, column: str | None, hold: bool, start_date: Date | None
+) -> dict[str, Interpolated]:
+    if (header := _time_header(sheet)) is None:
+        raise FileError("it has no column of times with rows under it. Head one 'time'.")
+    rows, clocks = below(sheet, header), titled(header, headers.TIME_TITLES)
+    # Beside a column of dates, a column of day numbers is the clock.
+    counted = [x for x in clocks if rows[0][x].readings]
+    clocks = (counted if start_date is None else [x for x in clocks if x not in counted]) or clocks
+    if len(clocks) > 1:
+        titles = listing(header[x].text for x in clocks)
+        raise FileError(f"it has several columns of times ({titles}). Keep one.")
+    others = [x for x in header.cells if x not in titled(header, headers.TIME_TITLES)]
+    columns = [x for x in others if _holds_values(header[x], [row[x] for row in rows])]
+    if not (columns := columns if column is None else [_column(header, column)]):
+        raise FileError("it has no column of numbers beside the times.")
+    for row in rows:
+        for cell in row:
+            if cell.column > max(header.cells) and cell.readings:
+                cell.fail("this number has no heading. Name its column, or use decimal points.")
+        headers.check_unsplit(sheet, header, row, columns[-1])
+    when = [row[clocks[0]] for row in rows]
+    dated = start_date is not None or _date(when[0]) is not None
+    cells = [row[x] for x in columns for row in rows]
+    numbers = sheet.numbers(cells if dated else cells + when)
+    times = _days(when, start_date) if dated else numbers[len(cells) :]
+    order = sorted(range(len(rows)), key=times.__getitem__)
+    for before, after in itertools.pairwise(order):
+        if times[before] == times[after]:
+            when[after].fail(f"this time is in row {when[before].row} too. Give each time once.")
+    return {
+        name: Interpolated(
+            [times[x] for x in order], [numbers[n * len(rows) + x] for x in order], hold
+        )
+        for n, name in enumerate(_distinct(sheet, [header[x] for x in columns]))
+    }
+
+
+def _date(cell: Cell) -> datetime.datetime | None:
+    try:
+        return None if cell.readings else _moment(cell.text)
+    except ValueError:
+        return None
+
+
+def _moment(text: str) -> datetime.datetime:
+    return datetime.datetime.fromisoformat(text).replace(tzinfo=None)
+
+
+def _days(cells: list[Cell], start_date: Date | None) -> list[float]:
+    if start_date is None:
+        cells[0].fail("the times are dates. Say which is time 0, with start_date= (--start-date).")
+    try:
+        start = _moment(str(start_date))
+    except ValueError:
+        raise FileError(f"the start date is {start_date!r}. Write it like 2020-03-01.") from None
+    days = []
+    for cell in cells:
+        if (date := _date(cell)) is None:
+            cell.fail(f"{shorten(cell.text)!r} is not a date written like 2020-03-01.")
+        days.append((date - start) / datetime.timedelta(days=1))
+    return days
