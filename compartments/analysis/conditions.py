@@ -129,6 +129,11 @@ def check_invariance(system: System, time: float) -> None:
             terms.rates.batch(time, y, NO_PAST, system.p) for y in (healthy, infected)
         )
         broken = np.flatnonzero((np.abs(without) > 1e-12 * np.abs(within)).any(axis=1))
+    for term in np.flatnonzero((np.isfinite(within) & ~np.isfinite(without)).all(axis=1)):
+        raise NextGenerationError(
+            f"Flow {_quoted(model, terms.flows[term])} has no value when nobody is infected, and "
+            "so no derivative. Write it without dividing by the infected alone."
+        )
     if not broken.size:
         return
     flow = terms.flows[broken[0]]
@@ -149,28 +154,37 @@ def check_invariance(system: System, time: float) -> None:
 
 
 def linearised(system: System, state: Array, time: float) -> Any:
-    """The derivatives of the infection terms, checked against the terms themselves."""
+    """The derivatives of the infection terms, as limits from the side on which people are."""
     model, terms = system.model, infection_terms(system.model)
-    direction = np.zeros(len(state))
-    direction[terms.columns] = np.random.default_rng(0).uniform(0.5, 1, len(terms.columns))
-    sizes = 10.0 ** -np.array([3, 6, 9, 13, 30])
-    probes = state[:, None] + direction[:, None] * sizes
+    directions = np.zeros((2, len(state)))
+    directions[:, terms.columns] = np.random.default_rng(0).uniform(0.3, 1, (2, len(terms.columns)))
+    near, nearer = state + directions * [[1e-60], [1e-140]]
+
+    def slopes_at(y: Array) -> Any:
+        arguments = time, y, NO_PAST, system.p
+        return (
+            terms.slopes.batch(*arguments)
+            if terms.slopes.small
+            else terms.slopes.sparse(*arguments)
+        )
+
+    def apart(one: Any, other: Any) -> Any:
+        return abs(one - other).sum(axis=1)
+
     with np.errstate(all="ignore"):
-        secants = terms.rates.batch(time, probes, NO_PAST, system.p) / sizes
-        # A kink at zero, as in max(I, 0), is read from the side on which people are.
-        for offset in (0.0, 1e-100):
-            slopes = terms.slopes.sparse(time, state + offset * direction, NO_PAST, system.p)
-            slopes = spectra.dense(slopes) if len(terms.infected) <= 60 else slopes
-            tangent, gross = (
-                slopes @ direction[terms.columns],
-                abs(slopes) @ direction[terms.columns],
-            )
-            allowed = 1e-3 * gross + 1e-6 * np.abs(secants[:, 0])
-            close = np.abs(secants - tangent[:, None]) <= allowed[:, None]
-            # At 1e-30, a form like 1 - exp(-I) rounds to 0, which would confirm a zero slope.
-            fits = close[:, :-1].any(axis=1) | (close[:, -1] & (secants[:, -1] != 0))
-            if (fits := fits & np.isfinite(gross)).all():
-                return slopes
+        slopes, beside = slopes_at(state), slopes_at(near)
+        gross = abs(beside).sum(axis=1)
+        fits = apart(slopes, beside) <= 1e-12 * gross
+        if not fits.all():
+            closer = slopes_at(nearer)
+            fits |= apart(slopes, closer) < 1e-2 * apart(slopes, beside)
+            kinked = ~fits & (apart(beside, closer) <= 1e-12 * gross)  # as in max(0, I)
+            slopes = spectra.with_rows(slopes, closer, kinked)
+            fits |= kinked
+        rates = terms.rates.batch(time, np.transpose([state, near]), NO_PAST, system.p)
+        fits &= np.isfinite(gross) & (np.abs(rates[:, 1] - rates[:, 0]) <= 1e-50 * gross)
+    if fits.all():
+        return slopes
     flow = terms.flows[int(fits.argmin())]
     raise NextGenerationError(
         f"Flow {_quoted(model, flow)} has no derivative at the disease-free state. Look for a "

@@ -22,6 +22,18 @@ def dense(matrix: Sparse | Array) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
+def with_rows(matrix: Any, other: Any, chosen: Any) -> Any:
+    """A matrix with some of its rows taken from another."""
+    from scipy.sparse import vstack
+
+    both = (
+        np.vstack([matrix, other])
+        if isinstance(matrix, np.ndarray)
+        else vstack([matrix, other], "csr")
+    )
+    return both[np.arange(len(chosen)) + len(chosen) * chosen]
+
+
 def blocks(matrix: Sparse | Array) -> list[Indices]:
     """The index sets of the irreducible diagonal blocks."""
     from scipy.sparse.csgraph import connected_components

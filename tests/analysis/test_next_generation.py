@@ -200,6 +200,14 @@ CASES = {
     ),
     "a kink at zero": (lambda: sir(incidence="beta*S*max(0, I)/N"), "beta/gamma"),
     "escape probability": (lambda: sir(incidence="S*(1 - exp(-beta*I/N))"), "beta/gamma"),
+    "escape probability in a huge population": (
+        lambda: sir(incidence="S*(1 - exp(-beta*I/N))", sizes={"S": 8e9}),
+        "beta/gamma",
+    ),
+    "a guard against zero": (
+        lambda: sir(incidence="piecewise(S*(1 - exp(-beta*I/N)), I > 0, 0)"),
+        "beta/gamma",
+    ),
     "a power that is 1": (lambda: sir(incidence="beta*S*I^n/N", n=1), "beta/gamma"),
     "one equation": (
         lambda: make(
@@ -258,6 +266,7 @@ REFUSALS = {
     "a loss driven by another": (lambda: seir(("E", None, "0.1*I")), "'out_of_E'.*lowers E"),
     "a root": (lambda: sir(incidence="beta*S*sqrt(I)"), "'infection'.*no derivative"),
     "a jump": (lambda: sir(("I", None, "piecewise(2, I > 0, 0)")), "'out_of_I'.*no derivative"),
+    "a ratio of the infected": (lambda: seir(("S", "E", "E*I/(E + I)")), "no derivative"),
     "a season": (lambda: sir(beta=cm.Seasonal(0.3, 0.5, 365)), "'infection' depends on time"),
     "a pulse": (lambda: sir(then=lambda b: b.pulse("S", "R", 0.5, 9, "jab")), "'jab'"),
     "a fixed infectious period": (
