@@ -1,0 +1,44 @@
+"""What an operation did on the user's behalf, kept in the new model's description."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from compartments.model.errors import listing
+from compartments.model.names import spell
+from compartments.model.parts import Compartment, Definition, Flow
+
+Names = str | Iterable[str]
+
+
+def described(description: str, notes: Iterable[str]) -> str:
+    """A description with one more line."""
+    return "\n".join(filter(None, (description, " ".join(dict.fromkeys(notes)))))
+
+
+def said(opening: str, names: Iterable[str]) -> list[str]:
+    """A sentence that lists some names, or none if there are none."""
+    names = list(dict.fromkeys(names))
+    return [f"{opening} {listing(names)}."] if names else []
+
+
+def base_name(part: Compartment | Flow | Definition) -> str:
+    return part.stratum.base if part.stratum else part.name
+
+
+def listed(names: Names) -> list[str]:
+    """One name or several, as a list."""
+    return [names] if isinstance(names, str) else [str(name) for name in names]
+
+
+def spelt(names: Names) -> list[str]:
+    return [spell(name) for name in listed(names)]
+
+
+def unused_name(stem: str, *taken: Iterable[str]) -> str:
+    """The stem, numbered if it is taken."""
+    name, count = stem, 1
+    while any(name in each for each in taken):
+        count += 1
+        name = f"{stem}_{count}"
+    return name

@@ -1,0 +1,211 @@
+"""Each flow of a model, once for each stratum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Set
+from typing import Literal, get_args
+
+import attrs
+
+from compartments.builders.forms import factors, product, summands
+from compartments.builders.mixing import Meeting, Mixing
+from compartments.builders.notes import Names, base_name, listed, said
+from compartments.builders.readings import SHARE, Readings
+from compartments.builders.strata import Rows
+from compartments.model.errors import ModelError, unknown
+from compartments.model.expression import Expression, Name, add
+from compartments.model.law import Formula, RateLaw
+from compartments.model.parts import Flow
+from compartments.model.selection import select
+
+Reading = Literal["own", "mixed", "whole"]
+
+
+class FlowSplitter:
+    """Chooses whom each rate reads, and writes it so."""
+
+    def __init__(self, readings: Readings, rows: Rows | None, per_head: bool, ageing: bool) -> None:
+        self.readings, self.model, self.strata = readings, readings.model, readings.strata
+        self.split, self.rows, self.per_head = readings.compartments, rows, per_head
+        self.people = frozenset(x for x in self.split if not self.model.compartments[x].pool)
+        self.infectious = self.people.intersection(self.model.infected)
+        # Ageing changes the strata's shares, so that no stratum stays a scale model of the whole.
+        self.ageing = ageing
+        together = self.people if ageing or not per_head else frozenset()
+        self.mixing = Mixing(readings, rows, per_head, together)
+        self.notes: list[str] = []
+
+    def flows(self, births: Names | None, reads: Mapping[str, Reading] | None) -> list[Flow]:
+        chosen, newborn = self.chosen(reads), self.births(births)
+        made: list[Flow] = []
+        read: dict[Reading, list[str]] = {"own": [], "mixed": [], "whole": []}
+        for name, flow in self.model.flows.items():
+            if name in newborn:
+                made.append(self.born(self.single(flow)))
+            elif flow.source not in self.split and flow.target not in self.split:
+                made.append(self.single(flow))
+            else:
+                reading, template = self.template(flow, chosen.get(name))
+                if reading == "mixed" or self.is_crowded(flow):
+                    read[reading].append(base_name(flow))
+                made += self.copies(flow, template)
+        if self.rows is not None and not read["mixed"]:
+            raise ModelError(
+                "No rate has people of one stratum meeting the infected of another, so the matrix "
+                'would do nothing. Mark the infected compartments, or pass reads={"flow": "mixed"}.'
+            )
+        how = "contacts" if self.per_head else "pair weights" if self.rows else "proportion"
+        entering = (base_name(x) for name, x in self.model.flows.items() if name in newborn)
+        self.notes = [
+            *said(f"Mixed by {how}:", read["mixed"]),
+            *said("Taken from the stratum that infects:", sorted(self.mixing.theirs)),
+            *said("Reading their own stratum, scaled by its share:", read["own"]),
+            *said("Reading the whole population:", read["whole"]),
+            *said(f"Entering {self.strata.labels[0]} only:", entering),
+        ]
+        return made
+
+    def chosen(self, reads: Mapping[str, Reading] | None) -> dict[str, Reading]:
+        chosen: dict[str, Reading] = {}
+        for key, reading in (reads or {}).items():
+            if reading not in get_args(Reading):
+                raise unknown("reading", reading, get_args(Reading))
+            for name in select("flow", self.model.flows, key, {}):
+                flow, chosen[name] = self.model.flows[name], reading
+                if flow.source not in self.split and flow.target not in self.split:
+                    raise ModelError(f"{name!r} belongs to no stratum. Leave it out of reads=.")
+        return chosen
+
+    def births(self, births: Names | None) -> set[str]:
+        flows = self.model.flows
+        if births is None:
+            inflows = (x for x in flows.values() if x.source is None and x.target in self.people)
+            return {x.name for x in inflows if self.ageing and not self.is_contact(x)}
+        names = {x for name in listed(births) for x in select("flow", flows, name, {})}
+        for name in names:
+            if flows[name].source is not None or flows[name].target not in self.split:
+                raise ModelError(
+                    f"{name!r} is not an inflow to a split compartment. Leave it out of births=."
+                )
+        return names
+
+    def is_crowded(self, flow: Flow) -> bool:
+        """Whether it matters whom the rate reads."""
+        rate, forms = self.model.rate(flow.name), self.readings.forms
+        for term in summands(rate):
+            _, above, below = factors(term)
+            varying = [x for x in above + below if forms.compartments(x) & self.split]
+            if varying and (varying[1:] or varying[0] in below or not forms.is_linear(varying[0])):
+                return True
+        return False
+
+    def meeters(self, flow: Flow) -> frozenset[str]:
+        """The flow's source, or the uninfected people behind a gain that has no source."""
+        if flow.source is not None:
+            return frozenset([flow.source])
+        drivers = self.readings.forms.drivers(self.model.rate(flow.name))
+        return frozenset().union(*(x for x in drivers if x <= self.people - self.infectious))
+
+    def is_contact(self, flow: Flow) -> bool:
+        """Whether the rate is due to people meeting the infected."""
+        forms, rate = self.readings.forms, self.model.rate(flow.name)
+        if (flow.source or flow.target) not in self.people or forms.is_linear(rate):
+            return False
+        if flow.source is not None and self.model.is_infection(flow):
+            return True
+        drivers = [x - {flow.source} for x in forms.drivers(rate)]
+        infected = set(self.model.infected)
+        return bool(self.meeters(flow)) and any(x <= infected and x & self.people for x in drivers)
+
+    def template(self, flow: Flow, reading: Reading | None) -> tuple[Reading, Expression]:
+        rate = self.model.rate(flow.name)
+        if reading == "mixed" or (reading is None and self.is_contact(flow)):
+            own, others = self.meeters(flow), self.infectious
+            if reading:
+                own = own or frozenset([flow.target or ""])
+                drivers = self.readings.forms.drivers(rate)
+                others = frozenset().union(*(x for x in drivers if not x <= own)) & self.split
+            theirs = _read_by(flow.rate, "by") - _read_by(flow.rate, "rate")
+            before = self.mixing.count
+            template = self.mixing.rate(rate, Meeting(own, others, frozenset(theirs)))
+            if self.mixing.count > before:
+                return "mixed", template
+            if reading:
+                raise ModelError(
+                    f"The rate of {flow.name!r} has no one for its source to meet. Leave it out "
+                    "of reads=."
+                )
+        by_age = self.ageing and flow.source in self.people and self.is_crowded(flow)
+        if reading == "whole" or (reading is None and by_age):
+            return "whole", self.pooled(flow, rate, self.split if reading else self.people)
+        return "own", self.readings.own(rate, 1)
+
+    def pooled(self, flow: Flow, rate: Expression, among: Set[str]) -> Expression:
+        """The rate per head that the whole population sets, times the source's size."""
+        readings, where = self.readings, f"flow {flow.name!r}"
+        if flow.source not in self.split or not readings.forms.on_state(rate):
+            return SHARE * readings.pooled(rate, among, where)
+        if isinstance(rate, Name) and (body := readings.forms.body(rate)):
+            return self.pooled(flow, body, among)
+        if len(terms := summands(rate)) > 1:
+            return add(*(self.pooled(flow, term, among) for term in terms))
+        negative, above, below = factors(rate)
+        if (source := Name(flow.source or "")) not in above:
+            raise ModelError(
+                f"The rate of {where} is not {source} times a rate per head, so the strata cannot "
+                f'share it. Write it so, or pass reads={{"{flow.name}": "own"}}.'
+            )
+        above.remove(source)
+        top, bottom = ([readings.pooled(x, among, where) for x in side] for side in (above, below))
+        return product(negative, [*top, source], bottom)
+
+    def single(self, flow: Flow) -> Flow:
+        def whole(expression: Expression) -> Expression:
+            template = self.readings.whole(self.model.resolve(expression), f"flow {flow.name!r}")
+            return self.readings.filled(template, 0)
+
+        rate = whole(self.model.rate(flow.name))
+        same = rate == self.model.rate(flow.name) and flow.target not in self.split
+        return attrs.evolve(
+            flow,
+            rate=flow.rate if same else Formula(rate),
+            transit=flow.transit and whole(flow.transit),
+            survival=whole(flow.survival),
+        )
+
+    def born(self, flow: Flow) -> Flow:
+        stratum = self.strata.stratum(flow.name, flow.stratum, 0)
+        name = self.strata.names(flow.name)[0]
+        return attrs.evolve(
+            flow, name=name, target=self.readings.ends(flow.target)[0], stratum=stratum
+        )
+
+    def copies(self, flow: Flow, template: Expression) -> Iterator[Flow]:
+        readings = self.readings
+        transit = flow.transit and readings.own(flow.transit, 0)
+        survival = readings.own(self.model.resolve(flow.survival), 0)
+        named = template == self.model.rate(flow.name) and attrs.has(type(flow.rate))
+        law = flow.rate if named else Formula(template)
+        ends = zip(self.readings.ends(flow.source), self.readings.ends(flow.target), strict=True)
+        for i, (name, (source, target)) in enumerate(
+            zip(self.strata.names(flow.name), ends, strict=True)
+        ):
+            yield Flow(
+                name,
+                source,
+                target,
+                law.map(lambda x, i=i: readings.filled(x, i)),  # type: ignore[misc]
+                flow.infection,
+                transit and readings.filled(transit, i),
+                readings.filled(survival, i),
+                flow.death,
+                flow.description,
+                self.strata.stratum(flow.name, flow.stratum, i),
+            )
+
+
+def _read_by(law: RateLaw, argument: str) -> set[str]:
+    """The names in one argument of a law, or of the laws that it is made of."""
+    inner = [*getattr(law, "terms", ()), *filter(None, [getattr(law, "law", None)])]
+    own = law.arguments[argument].names() if argument in law.arguments else ()
+    return set(own).union(*(_read_by(x, argument) for x in inner))
