@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from compartments.model.breaking import pieces
 from compartments.model.errors import ModelError, shorten
 from compartments.model.expression import Expression, as_expression
 from compartments.model.latex import name_to_latex, number_to_latex
 from compartments.model.model import Model
-from compartments.viz.breaking import pieces
 from compartments.viz.typeset import wrapped
 
 LINE_WIDTH = 290.0

@@ -37,11 +37,14 @@ class Text:
 
     @property
     def full_size(self) -> str:
-        """The source with outermost fractions in display style, to keep them legible."""
-        depth, pieces = 0, re.split(r"(\\frac|(?<!\\)[{}])", self.source)
+        """The source with fractions in display style, except in exponents and subscripts."""
+        in_script, pieces = [False], re.split(r"(\\frac|(?<!\\)(?:[_^]?\{|\}))", self.source)
         for index, piece in enumerate(pieces):
-            depth += (piece == "{") - (piece == "}")
-            if piece == r"\frac" and depth == 0:
+            if piece in ("{", "^{", "_{"):
+                in_script.append(in_script[-1] or piece != "{")
+            elif piece == "}":
+                in_script.pop()
+            elif piece == r"\frac" and not in_script[-1]:
                 pieces[index] = r"\dfrac"
         return "".join(pieces)
 
@@ -51,9 +54,8 @@ class Text:
 
         # The bundled Computer Modern has other glyphs at the codes of most punctuation.
         family = "cmr10" if _IN_COMPUTER_MODERN.fullmatch(self.source) else "STIXGeneral"
-        return FontProperties(
-            [family], "normal", "normal", "normal", "normal", self.size, None, "cm"
-        )
+        plain: dict[str, Any] = dict.fromkeys(("style", "variant", "weight", "stretch"), "normal")
+        return FontProperties(family=[family], size=self.size, math_fontfamily="cm", **plain)
 
     @property
     def outline(self) -> Outline:

@@ -9,12 +9,12 @@ from typing import Literal
 
 import attrs
 
+from compartments.model.breaking import fits_one_piece, pieces
 from compartments.model.errors import shorten
 from compartments.model.events import Pulse
 from compartments.model.expression import ONE, ZERO, Expression, Name, Past
 from compartments.model.latex import name_parts, name_to_latex
 from compartments.model.model import Model
-from compartments.viz.breaking import fits_one_piece, pieces
 from compartments.viz.transfer.rates import Drivers
 from compartments.viz.transfer.schematic import Link, Schematic
 from compartments.viz.typeset import Text, words
@@ -25,7 +25,8 @@ WIDEST_LABEL = 78.0
 TALLEST_LABEL = 30.0
 LONGEST_ENTRY = 40
 """Pieces of one formula in the key, past which it is cut short."""
-MOST_DEFINITIONS = 8
+MOST_DEFINITIONS = 12
+MOST_TIMINGS = 12
 
 
 def captioned(schematic: Schematic, model: Model, labels: Labels) -> Schematic:
@@ -40,8 +41,10 @@ def captioned(schematic: Schematic, model: Model, labels: Labels) -> Schematic:
         rates = [x.per_capita if per_capita else x.rate for x in schematic.links]
         texts, key = _rate_labels(model, schematic.links, rates, per_capita)
         key += _definitions(model, rates)
+    timings = list(_timings(model, schematic.links))
+    key += timings if len(timings) <= MOST_TIMINGS else [*timings[: MOST_TIMINGS - 1], (r"\ldots",)]
     links = (attrs.evolve(x, label=text) for x, text in zip(schematic.links, texts, strict=True))
-    return Schematic(schematic.nodes, tuple(links), (*key, *_timings(model, schematic.links)))
+    return Schematic(schematic.nodes, tuple(links), (*key, *schematic.key))
 
 
 def _formula(model: Model, rate: Expression) -> list[str]:
@@ -79,7 +82,8 @@ def _rate_labels(
 def _definitions(model: Model, rates: Sequence[Expression]) -> list[tuple[str, ...]]:
     """The named quantities through which compartments act: a force of infection, but not N."""
     read, drivers = set[str]().union(*map(model.reads, rates)), Drivers(model)
-    names = [x for x in model.definitions if x in read and drivers.of(Name(x), divides=True)]
+    used = (Name(x) for x in model.definitions if x in read and x in model.meaning.on_state)
+    names = [x.name for x in used if not drivers.is_head_count(x) or drivers.of(x, divides=True)]
     formulas = {x: _formula(model, model.meaning.quantities[x]) for x in names[:MOST_DEFINITIONS]}
     return [(f"{name_to_latex(x)} = {first}", *rest) for x, (first, *rest) in formulas.items()]
 

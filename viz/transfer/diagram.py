@@ -124,7 +124,7 @@ def diagram(
     *,
     labels: Labels | None = "per_capita",
     births_and_deaths: bool = True,
-    influences: bool = True,
+    influences: bool | None = None,
     style: Literal["colour", "bw"] = "colour",
     pins: Mapping[str, Cell] | None = None,
     flux: Mapping[str, float] | bool = False,
@@ -138,7 +138,7 @@ def diagram(
     """The transfer diagram of a model.
 
     ``labels`` is "per_capita", "rates", "names" or "none". ``pins`` puts compartments in
-    (column, row) cells. ``flux`` sets arrow widths by the rates at a state (``True`` is the
+    (column, row) cells. ``influences`` are drawn unless there are too many to read. ``flux`` sets arrow widths by the rates at a state (``True`` is the
     initial state) and ``time``. ``expand`` draws every stratum of a stratified model.
 
     ``like`` keeps the cells of another diagram. ``added``, ``changed`` and ``removed`` name the
@@ -170,8 +170,11 @@ def diagram(
         schematic = emphasis.with_infections_bold(schematic)
     else:
         schematic = emphasis.with_flux(schematic, shown, whole, {} if flux is True else flux, time)
-    kept = {k: v for k, v in like.cells.items() if k in schematic.nodes} if like else {}
-    return Diagram(shown, schematic, labels, palette, _pins(shown, pins), kept)
+    fixed, kept = (
+        {name: cell for name, cell in cells.items() if name in schematic.nodes}
+        for cells in (_pins(shown, pins), like.cells if like else {})
+    )
+    return Diagram(shown, schematic, labels, palette, fixed, kept)
 
 
 def _statuses(model: Model, **groups: Iterable[str]) -> dict[str, Status]:

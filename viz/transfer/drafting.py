@@ -69,6 +69,8 @@ class Draft:
     ) -> None:
         self.links, self.cells, self.habits = schematic.links, cells, habits
         self._nodes = schematic.nodes
+        people = [name for name, node in schematic.nodes.items() if not node.pool]
+        self._main_row = cells[people[0]][1] if people else 0
         tucked = tuckable(schematic, cells) if habits.tucked else {}
         self.boxes: dict[str, Box] = boxes(schematic, cells, room + habits.roomy, tucked)
         self.cost, self._limit = 0.0, limit
@@ -121,6 +123,18 @@ class Draft:
             self._draw_stub(index)
         self.cost += ANY_CROSSING * self.lattice.obstacles.crossings
 
+    def settle_labels(self) -> None:
+        """Move each label to its best place now that everything else is known."""
+        rects = self.lattice.obstacles.rects
+        for index, arrow in self._drawn.items():
+            link = self.links[index]
+            if arrow.label is not None and not link.is_stub and not link.drivers:
+                rects.remove(arrow.label.rect)
+                again = self._labelled(link, arrow.points)
+                label = again.label if again and again.label else arrow.label
+                rects.append(label.rect)
+                self._drawn[index] = attrs.evolve(arrow, label=label)
+
     def _routing_jobs(self) -> Iterator[tuple[float, int, int]]:
         """(span, link, driver) for each route; an influence never precedes its link."""
         for index, link in enumerate(self.links):
@@ -132,7 +146,7 @@ class Draft:
             for position, reach in enumerate(reaches):
                 if self.habits.farthest_first:
                     reach = max(reaches) - reach / 1000
-                if self._nodes[link.drivers[position][0]].pool:
+                if self._nodes[link.drivers[position][0]].pool and not self.habits.influences_last:
                     reach = 0
                 yield max(span, reach) + 1000 * self.habits.influences_last, index, position
 
@@ -191,7 +205,7 @@ class Draft:
         if not free.any():
             return None
         # A label near another arrow could be taken for that arrow's.
-        doubtful = 3 * ~obstacles.has_room(rects, 9, but=own)
+        doubtful = sum(2 * ~obstacles.has_room(rects, margin, but=own) for margin in (7, 12))
         total = np.where(free, np.concatenate(costs) + doubtful, np.inf)
         best = int(total.round(6).argmin())
         self.cost += 2 * (float(total[best]) + math.hypot(*away))
@@ -202,10 +216,9 @@ class Draft:
         """The side on which a label is wanted: outermost, or else opposite the influences."""
         x, y = np.mean([self.boxes[end].rect.centre for end in link.ends], axis=0).tolist()
         if not link.drivers:
-            below = min(p[1] for p in points[1:-1] or points) > max(points[0][1], points[-1][1])
+            below = max(y for _, y in points) > max(points[0][1], points[-1][1])
             if self.habits.outward and len(points) == 2:
-                rows = [row for _, row in self.cells.values()]
-                below = self.cells[link.ends[0]][1] == max(rows) > min(rows)
+                below = all(self.cells[end][1] > self._main_row for end in link.ends)
             return 0.4, 0.8 if below else -0.8
         centres = [self.boxes[name].rect.centre for name, _ in link.drivers]
         dx, dy = np.mean(centres, axis=0) - (x, y)
@@ -217,14 +230,17 @@ class Draft:
         box, lattice = self.boxes[link.ends[0]], self.lattice
         length = PITCH * (5 if link.drivers else 4 if link.delayed else 3)
         drivers = [self.boxes[name].rect.centre for name, _ in link.drivers]
-        rows = [row for _, row in self.cells.values()]
-        upward = self.habits.outward and self.cells[box.name][1] == min(rows) < max(rows)
+        row = self.cells[box.name][1]
+        upward = row < self._main_row or (row == self._main_row and self.habits.outward)
         options = ports.stub_places(box, link.target is not None, self.cells, drivers, upward)
-        for cost, root, way in sorted(options):
-            tip = moved(root, way, length)
-            if not lattice.obstacles.is_clear(
-                moved(root, way, PITCH), tip, lattice.clearance + 0.5
-            ):
+        stretched = (
+            (cost + 3 * extra, root, way, length + PITCH * extra)
+            for cost, root, way in options
+            for extra in (0, 3, 6)
+        )
+        for cost, root, way, reach in sorted(stretched):
+            tip, margin = moved(root, way, reach), lattice.clearance + 0.5
+            if not lattice.obstacles.is_clear(moved(root, way, 1.5 * margin + 1), tip, margin):
                 continue
             label = None
             if link.label is not None:

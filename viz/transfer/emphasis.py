@@ -83,10 +83,18 @@ def with_strata(schematic: Schematic, stratified: Model) -> Schematic:
             dimensions.setdefault(dimension, {})[label] = None
     split = {stratum.base for stratum in strata}
     nodes = {k: attrs.evolve(node, stacked=k in split) for k, node in schematic.nodes.items()}
-    notes = (
+    notes = [
         words(f"Stratified by {name} ({len(labels)}): {listing(labels, 5)}", 9)
         for name, labels in dimensions.items()
+    ]
+    parts = stratified.compartments
+    ends = (
+        (parts[x.source], parts[x.target])
+        for x in stratified.flows.values()
+        if x.source and x.target
     )
+    if any(a.stratum and b.stratum and a.stratum.base == b.stratum.base for a, b in ends):
+        notes.append(words("Movement between strata is not drawn.", 9))
     return Schematic(nodes, schematic.links, (*schematic.key, *notes))
 
 
@@ -99,4 +107,4 @@ def with_removed(schematic: Schematic, earlier: Schematic) -> Schematic:
         for name, node in earlier.nodes.items()
         if name not in schematic.nodes and (name in needed or node.status == "removed")
     }
-    return Schematic({**schematic.nodes, **ghosts}, schematic.links + links)
+    return Schematic({**schematic.nodes, **ghosts}, schematic.links + links, schematic.key)

@@ -9,16 +9,15 @@ import attrs
 
 from compartments.model.errors import ModelError
 from compartments.viz.transfer.drafting import Crowded, Draft, Habits
-from compartments.viz.transfer.geometry import Arrow, Cell, Geometry, Label, Status
+from compartments.viz.transfer.geometry import Cell, Geometry
+from compartments.viz.transfer.key import with_key
 from compartments.viz.transfer.placement import Cells, placements
 from compartments.viz.transfer.schematic import Schematic
 from compartments.viz.transfer.spacing import tuckable
-from compartments.viz.typeset import Text, words, wrapped
 
-EFFORT = 5_000_000
+EFFORT = 3_600_000
 """Lattice points searched before settling for the best draft. A count keeps layout repeatable."""
 MOST_PLACEMENTS = 10
-NARROWEST_KEY = 300.0
 _ROOMS = (0, 1, 2, 4, 7, 11, 16)
 SIMPLER = (
     "Pass influences=False, births_and_deaths=False or labels='none', draw a stratified model "
@@ -33,12 +32,12 @@ class _Trials:
         self._schematic, self._options = schematic, options
         self._costs: dict[tuple[int, Habits], float] = {}
         self._room = self._effort = 0
-        self._least = math.inf
+        self._least, self._allowed = math.inf, EFFORT * max(len(schematic.nodes) / 15, 1)
         self._best: Draft | None = None
 
     def _cost(self, option: int, habits: Habits, slack: float = 0) -> float:
         """Infinite for a draft that fails, is plainly beaten, or is past the effort allowed."""
-        if (option, habits) in self._costs or (self._best and self._effort > EFFORT):
+        if (option, habits) in self._costs or (self._best and self._effort > self._allowed):
             return self._costs.get((option, habits), math.inf)
         price, cells = self._options[option]
         fixed = 3 * price + 5 * habits.roomy + 0.5 * sum(attrs.astuple(habits))
@@ -65,7 +64,9 @@ class _Trials:
             self._costs.clear()
             option, habits = starts[attempt % len(starts)]
             self._cost(option, attrs.evolve(habits, square=attempt % 2 == 1 and attempt > 1))
-            if self._best or (self._effort < EFFORT / 4 and self._cost(*starts[-1]) < math.inf):
+            if self._best or (
+                self._effort < self._allowed / 4 and self._cost(*starts[-1]) < math.inf
+            ):
                 break
         if self._best is None:
             raise ModelError(f"This model has too many arrows in one place to draw. {SIMPLER}")
@@ -88,31 +89,6 @@ def lay_out(
     options = placements(schematic, pins, kept)[:MOST_PLACEMENTS]
     options = [x for x in options if x[0] <= options[0][0] + 5]
     best = _Trials(schematic, options).best(may_tuck=not pins)
+    best.settle_labels()
     drawing = Geometry(tuple(best.boxes.values()), best.arrows)
-    return dict(best.cells), _with_key(drawing, schematic)
-
-
-def _with_key(drawing: Geometry, schematic: Schematic) -> Geometry:
-    frame = drawing.frame.grown(-6)
-    lines: list[tuple[float, Text]] = []
-    for entry in schematic.key:
-        if isinstance(entry, Text):
-            lines.append((0, entry))
-        else:
-            broken = wrapped(entry, max(frame.width, NARROWEST_KEY))
-            lines += [(18 * bool(index), Text(line)) for index, line in enumerate(broken)]
-    left = frame.centre[0] - max((indent + x.width for indent, x in lines), default=0) / 2
-    key, y = [], frame.bottom + 16
-    for indent, text in lines:
-        key.append(Label(text, (left + indent - text.extent[0], y - min(text.extent[1], -7))))
-        y = key[-1].origin[1] + max(text.extent[3], 2) + 6
-    used = {x.status for x in schematic.links} | {x.status for x in schematic.nodes.values()}
-    every: tuple[Status, ...] = ("added", "changed", "removed")
-    statuses = [status for status in every if status in used]
-    samples, x = [], frame.centre[0] - 38.0 * len(statuses)
-    for status in statuses:
-        points = (x, y + 5), (x + 24, y + 5)
-        samples.append(Arrow("sample", None, None, (), points, status=status))
-        key.append(Label(words(status, 9), (x + 30, y + 7.5)))
-        x += 80
-    return Geometry(drawing.boxes, (*drawing.arrows, *samples), tuple(key))
+    return dict(best.cells), with_key(drawing, schematic)

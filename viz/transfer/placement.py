@@ -18,8 +18,11 @@ from compartments.viz.transfer.geometry import Cell
 from compartments.viz.transfer.schematic import Schematic
 
 Cells = dict[str, Cell]
+Scored = tuple[float, Cells]
 
 CROSSING, BLOCKED, OFF_CHAIN = 7.0, 3.0, 6.0
+TANGLED = 4.5
+"""The cost for each link past which a lane is also tried without a straight chain."""
 _NEARBY = list(itertools.product(range(-2, 3), repeat=2))
 
 
@@ -27,7 +30,7 @@ def _forward_graph(schematic: Schematic, members: Sequence[str]) -> nx.DiGraph:
     """A population's transfers without the return flows, so with no cycle."""
     nodes, graph = schematic.nodes, nx.DiGraph()
     graph.add_nodes_from(members)
-    links = [x for x in schematic.links if x.moves and x.source in graph]
+    links = [x for x in schematic.lane_links() if x.source in graph]
     infectable = {x.source for x in links if x.infection}
     born = {x.target for x in schematic.links if x.kind == "inflow"}
     reached = nx.DiGraph(x.ends for x in links)
@@ -80,6 +83,7 @@ class _Search:
     """The cost of placements, and a local search for cheap ones."""
 
     def __init__(self, schematic: Schematic, forward: nx.DiGraph, chains: Iterable[list[str]]):
+        self.chain_weight = OFF_CHAIN
         self.names = list(schematic.nodes)
         self.index = index = {name: k for k, name in enumerate(self.names)}
         on_chain = {pair for chain in chains for pair in itertools.pairwise(chain)}
@@ -89,7 +93,9 @@ class _Search:
             ends = [index[end] for end in link.ends]
             if not link.is_stub:
                 ahead, chain = forward.has_edge(*link.ends), link.ends in on_chain
-                tie = ties.setdefault(frozenset(link.ends), [*ends, 0.3 * link.moves, ahead, chain])
+                tie = ties.setdefault(
+                    frozenset(link.ends), [*ends, 0.3 if link.moves else 0.6, ahead, chain]
+                )
                 tie[2] += 0.7
             for name, _ in link.drivers:
                 weight = 0.2 if link.is_stub else 0.6 if schematic.nodes[name].pool else 0.12
@@ -121,8 +127,10 @@ class _Search:
         start, step = at[:, first], at[:, second] - at[:, first]
         across, down = np.abs(step.real), np.abs(step.imag)
         length = across + 1.15 * down + 1.2 * ((across * down > 0) & (across + down > 2))
-        length += ahead * (1.6 * (step.real < 0) + 0.25 * (step.real == 0))
-        total = (weight * length + OFF_CHAIN * chain * ((down > 0) | (step.real < 0))).sum(1)
+        length += ahead * (3.0 * (step.real < 0) + 0.25 * (step.real == 0))
+        total = (weight * length + self.chain_weight * chain * ((down > 0) | (step.real < 0))).sum(
+            1
+        )
 
         mine = np.ones(len(ties), bool)
         if name is not None:
@@ -148,7 +156,7 @@ class _Search:
         above_another = (spots[:, :, None] + 1j == spots[:, None, :]).any(2)
         total += 0.15 * (above_another * (self.stubs[placed] > 0)).sum(1)
         in_lane = spots.imag[:, is_pool, None] == spots.imag[:, None, self.chained[placed]]
-        total += 2.0 * in_lane.any(2).sum(1)
+        total += 5.0 * in_lane.any(2).sum(1)
         total += 0.9 * np.ptp(spots.imag, axis=1) + 0.6 * np.ptp(spots.real, axis=1)
         return np.asarray(total + 0.2 * (spots.imag < 0).sum(1), float)
 
@@ -168,9 +176,9 @@ class _Search:
         cells[name] = options[int(costs.argmin())]
         return cells[name] != old
 
-    def complete(self, fixed: Cells, free: Sequence[str], rounds: int) -> list[tuple[float, Cells]]:
+    def complete(self, fixed: Cells, free: Sequence[str], rounds: int) -> list[Scored]:
         """Placements of the free compartments around the fixed ones, cheapest first."""
-        noise, found = random.Random(0), dict[tuple[Cell, ...], tuple[float, Cells]]()
+        noise, found = random.Random(0), dict[tuple[Cell, ...], Scored]()
         best: Cells = dict(fixed)
         for attempt in range(rounds if free else 1):
             cells = dict(best)
@@ -187,18 +195,48 @@ class _Search:
                 found[tuple(cells[x] for x in free)] = float(self.costs(cells)[0]), dict(cells)
                 if not sum(self.settle(cells, name) for name in moving):
                     break
-            best = min(found.values(), key=lambda each: round(each[0], 6))[1]
+            best = min(found.values(), key=_cost)[1]
         for name in free if len(free) <= 4 else ():
             others = {k: cell for k, cell in best.items() if k != name}
             options = self._free_cells(others, name)
             for index in self.costs(others, name, options).round(6).argsort(kind="stable")[:6]:
                 cells = others | {name: options[index]}
                 found[tuple(cells[x] for x in free)] = float(self.costs(cells)[0]), cells
-        return sorted(found.values(), key=lambda each: round(each[0], 6))
+        return sorted(found.values(), key=_cost)
 
 
 def _shifted(cells: Cells, right: int, down: int) -> Cells:
     return {name: (x + right, y + down) for name, (x, y) in cells.items()}
+
+
+def _lanes(search: _Search, group: list[str], chain: list[str], rounds: int) -> list[Scored]:
+    """Ways to arrange one lane, cheapest first."""
+
+    def around(row: list[str], rounds: int) -> list[Scored]:
+        fixed = {name: (column, 0) for column, name in enumerate(row)}
+        return search.complete(fixed, [name for name in group if name not in fixed], rounds)
+
+    found = around(chain, rounds)
+    ties = search.near.subgraph(group).number_of_edges()
+    if found[0][0] > TANGLED * ties and len(group) > 8:
+        # A lattice of compartments, as with two diseases, has no one chain to straighten.
+        search.chain_weight = 0.0
+        found += [(1.15 * cost, cells) for cost, cells in around(chain[:2], rounds)]
+        found.sort(key=_cost)
+    mirrored = [{k: (x, -y) for k, (x, y) in cells.items()} for _, cells in found[:2]]
+    found += [(float(search.costs(cells)[0]), cells) for cells in mirrored]
+    return _distinct(found)
+
+
+def _cost(scored: Scored) -> float:
+    return round(scored[0], 6)
+
+
+def _distinct(found: Iterable[Scored]) -> list[Scored]:
+    cheapest: dict[frozenset[tuple[str, Cell]], Scored] = {}
+    for scored in sorted(found, key=_cost):
+        cheapest.setdefault(frozenset(scored[1].items()), scored)
+    return list(cheapest.values())
 
 
 def _stacked(search: _Search, lanes: Sequence[Cells], spare: int) -> Cells:
@@ -208,7 +246,7 @@ def _stacked(search: _Search, lanes: Sequence[Cells], spare: int) -> Cells:
         down = 0
         if cells:
             down = max(y for _, y in cells.values()) + 1 + spare - min(y for _, y in lane.values())
-        slid = [cells | _shifted(lane, right, down) for right in (0, 1, -1, 2, 3)]
+        slid = [cells | _shifted(lane, right, down) for right in (0, 1, -1, 2, -2, 4, -4)]
         cells = min(slid, key=lambda x: search.costs(x)[0].round(6) + 0.5 * (x is not slid[0]))
     return cells
 
@@ -220,10 +258,10 @@ def _closed_up(cells: Cells) -> Cells:
 
 def placements(
     schematic: Schematic, pins: Mapping[str, Cell], kept: Mapping[str, Cell]
-) -> list[tuple[float, Cells]]:
+) -> list[Scored]:
     """A few good placements with their costs, cheapest first."""
     nodes = schematic.nodes
-    groups = schematic.populations()
+    groups = schematic.lanes()
     loose = [x[0] for x in groups if len(x) == 1 and (nodes[x[0]].pool or len(groups) > 1)]
     groups = [group for group in groups if group[0] not in loose]
     graphs = [_forward_graph(schematic, group) for group in groups]
@@ -233,24 +271,16 @@ def placements(
     if kept:
         fixed = {k: cell for k, cell in kept.items() if cell not in pins.values()} | dict(pins)
         return search.complete(fixed, [name for name in nodes if name not in fixed], rounds)
-    choices = []
-    for group, chain in zip(groups, chains, strict=True):
-        row = {name: (column, 0) for column, name in enumerate(chain)}
-        lanes_found = search.complete(row, [x for x in group if x not in row], rounds)
-        mirrored = [{k: (x, -y) for k, (x, y) in cells.items()} for _, cells in lanes_found[:2]]
-        lanes_found += [(float(search.costs(cells)[0]), cells) for cells in mirrored]
-        distinct_lanes = {tuple(sorted(x.items())): (cost, x) for cost, x in lanes_found}
-        choices.append(sorted(distinct_lanes.values(), key=lambda each: round(each[0], 6)))
-    found: list[tuple[float, Cells]] = []
+    choices = [_lanes(search, *pair, rounds) for pair in zip(groups, chains, strict=True)]
+    found: list[Scored] = []
     for rank in range(min(5, max(map(len, choices), default=1))):
         lanes = [choice[min(rank, len(choice) - 1)][1] for choice in choices]
         for spare in (0, 1) if loose and len(lanes) > 1 else (0,):
             found += search.complete(_stacked(search, lanes, spare), loose, rounds)[:10]
-    found.sort(key=lambda each: round(each[0], 6))
+    found.sort(key=_cost)
     if pins:
         return search.complete(*_pinned(found[0][1], pins), rounds)
-    distinct = {tuple(sorted(_closed_up(x).items())): cost for cost, x in reversed(found)}
-    return sorted(((cost, dict(x)) for x, cost in distinct.items()), key=lambda x: round(x[0], 6))
+    return _distinct((cost, _closed_up(cells)) for cost, cells in found)
 
 
 def _pinned(cells: Cells, pins: Mapping[str, Cell]) -> tuple[Cells, list[str]]:

@@ -81,7 +81,9 @@ def on_arrow(lattice: Lattice, arrow: Arrow, driver: Box) -> dict[Spot, Port]:
         for out in (LEFT, RIGHT) if axis else (UP, DOWN):
             spot = lattice.spot(1 - axis, moved(landing, out, 2.2 * PITCH))
             if lattice.is_open(spot) and lattice.obstacles.is_clear(
-                moved(landing, out, 4.5 + 3 * slant), lattice.point(spot), lattice.clearance
+                moved(landing, out, (lattice.clearance + 0.3) / abs(way[axis])),
+                lattice.point(spot),
+                lattice.clearance,
             ):
                 run_in = lattice.spot(1 - axis, moved(landing, out, 1.2 * PITCH))
                 tip = moved(landing, out, arrow.width / 2 + 0.4)
@@ -137,7 +139,7 @@ def joining(lattice: Lattice, influence: Arrow) -> dict[Spot, Port]:
             if step == 0:
                 behind = lattice.spot(1 - layer, moved(meeting, way, -PITCH))
                 found[behind] = Port(3.0, (moved(meeting, way, PITCH - 1),), joins=True)
-            is_plain = step == 0 or (step > 1 and lattice.is_open(lattice.spot(layer, meeting)))
+            is_plain = step > 1 and lattice.is_open(lattice.spot(layer, meeting))
             for side in (1, -1) if is_plain else ():
                 spot = lattice.spot(layer, moved(meeting, way, 0, side * PITCH))
                 found[spot] = Port(7.0, (meeting, moved(meeting, way, 5)), joins=True)

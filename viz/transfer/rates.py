@@ -85,7 +85,16 @@ class Drivers:
         graph.add_edges_from(
             (x.source, x.target) for x in model.flows.values() if x.source and x.target
         )
-        self._populations: list[set[str]] = list(nx.connected_components(graph))
+        order = {name: (x.infected, k) for k, (name, x) in enumerate(model.compartments.items())}
+        self._populations = [
+            sorted(x, key=order.__getitem__) for x in nx.connected_components(graph)
+        ]
+        changed = {end for x in model.flows.values() for end in (x.source, x.target)}
+        changed.update(name for event in model.events for name in event.values)
+        #: Compartments that nothing changes. They act as parameters.
+        self.constant = model.compartments.keys() - changed
+        self._lone = {name for x in self._populations if len(x) == 1 for name in x}
+        self._lone -= {name for name, x in model.compartments.items() if x.pool or x.infected}
         #: Compartments that some rate counts in a total.
         self.counted: set[str] = set()
 
@@ -93,7 +102,9 @@ class Drivers:
         """Each driver, and whether its past value is read."""
         model = self._model
         if isinstance(rate, Name | Past):
-            found = {rate.name: False} if rate.name in model.compartments else {}
+            # A lone compartment that divides a rate is a total with an equation of its own.
+            inert = rate.name in self.constant or (divides and rate.name in self._lone)
+            found = {rate.name: False} if rate.name in model.compartments and not inert else {}
             if rate.name in model.definitions and rate.name in model.meaning.on_state:
                 if (key := (rate.name, divides)) not in self._known:
                     self._known[key] = self.of(model.meaning.quantities[rate.name], divides)
@@ -115,19 +126,22 @@ class Drivers:
             return set()
         if divides and all(read):
             return members
-        if not self._is_head_count(total):
+        if not self.is_head_count(total):
             return set()
-        whole = any(len(x) > 1 and len(x & members) > 0.6 * len(x) for x in self._populations)
+        whole = any(
+            len(x) > 1 and x[0] in members and len(members.intersection(x)) > 0.6 * len(x)
+            for x in self._populations
+        )
         return members if whole or members == model.compartments.keys() else set()
 
-    def _is_head_count(self, node: Expression) -> bool:
+    def is_head_count(self, node: Expression) -> bool:
         if isinstance(node, Name | Past):
             quantity = self._model.meaning.quantities.get(node.name)
             if quantity is None:
                 return node.name in self._model.compartments
-            return self._is_head_count(quantity)
+            return self.is_head_count(quantity)
         is_sum = isinstance(node, Apply) and node.op in ("+", "neg")
-        return is_sum and all(map(self._is_head_count, node.children))
+        return is_sum and all(map(self.is_head_count, node.children))
 
 
 def merged(drivers: Iterable[dict[str, bool]]) -> dict[str, bool]:

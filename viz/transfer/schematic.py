@@ -9,11 +9,15 @@ import networkx as nx
 
 from compartments.model.events import Pulse
 from compartments.model.expression import Expression, Name, Past, add, is_op
+from compartments.model.latex import name_to_latex
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.viz.transfer.geometry import THIN, Kind, Status
 from compartments.viz.transfer.rates import Drivers, merged, per_capita, terms
-from compartments.viz.typeset import Text
+from compartments.viz.typeset import Text, words
+
+MOST_INFLUENCES = 20
+"""Past this many, dashed lines hide the flows, so they are drawn only on request."""
 
 
 @attrs.frozen
@@ -23,6 +27,7 @@ class Node:
     pool: bool
     stacked: bool = False
     status: Status = ""
+    stratum: tuple[tuple[str, str], ...] = ()
 
 
 @attrs.frozen
@@ -64,9 +69,20 @@ class Schematic:
     links: tuple[Link, ...]
     key: tuple[tuple[str, ...] | Text, ...] = ()
 
-    def populations(self) -> list[list[str]]:
-        """Groups of compartments that exchange individuals, in the order declared."""
-        graph = nx.Graph(link.ends for link in self.links if link.moves)
+    def lane_links(self) -> list[Link]:
+        """The links that hold a lane together: transfers, and production among lone nodes."""
+        between = [x for x in self.links if not x.is_stub]
+        people = {end for link in between if link.moves for end in link.ends}
+        return [
+            link
+            for link in between
+            if len({self.nodes[end].stratum for end in link.ends}) == 1
+            and (link.moves or people.isdisjoint(link.ends))
+        ]
+
+    def lanes(self) -> list[list[str]]:
+        """The compartments of each population or stratum, in the order declared."""
+        graph = nx.Graph(link.ends for link in self.lane_links())
         graph.add_nodes_from(self.nodes)
         order = list(self.nodes).index
         groups = (sorted(group, key=order) for group in nx.connected_components(graph))
@@ -74,7 +90,7 @@ class Schematic:
 
 
 def read_model(
-    model: Model, statuses: Mapping[str, Status], births_and_deaths: bool, influences: bool
+    model: Model, statuses: Mapping[str, Status], births_and_deaths: bool, influences: bool | None
 ) -> Schematic:
     """The nodes and links of a model, with no labels yet."""
     drivers = Drivers(model)
@@ -87,14 +103,30 @@ def read_model(
     pools = _pools(model, links, drivers.counted)
     if not births_and_deaths:
         links = [x for x in links if not x.is_stub or x.drivers or x.infection or x.kind == "pulse"]
-    if not influences:
+    if influences is False:
         links = [_uninfluenced(link) for link in links]
     links = [attrs.evolve(link, status=statuses.get(link.flows[0], "")) for link in links]
+    key: list[tuple[str, ...] | Text] = []
+    arrows = _merged(links)
+    if influences is None and (count := sum(len(x.drivers) for x in arrows)) > MOST_INFLUENCES:
+        arrows = _merged([_uninfluenced(link) for link in links])
+        key.append(words(f"The {count} influences of compartments on rates are not drawn.", 9))
+    read = set[str]().union(*(model.reads(link.rate) for link in links)) if drivers.constant else ()
+    unseen = [x for x in model.compartments if x in drivers.constant and x in read][:8]
+    if unseen:
+        key.append((r",\ ".join(map(name_to_latex, unseen)) + r"\ \mathrm{constant}",))
     nodes = {
-        name: Node(name, x.infected, name in pools, status=statuses.get(name, ""))
+        name: Node(
+            name,
+            x.infected,
+            name in pools,
+            status=statuses.get(name, ""),
+            stratum=x.stratum.labels if x.stratum else (),
+        )
         for name, x in model.compartments.items()
+        if name not in unseen
     }
-    return Schematic(nodes, _merged(links))
+    return Schematic(nodes, arrows, tuple(key))
 
 
 def _links(model: Model, flow: Flow, drivers: Drivers) -> Iterator[Link]:
@@ -136,8 +168,7 @@ def _is_lagged(model: Model, rate: Expression) -> bool:
 
 def _uninfluenced(link: Link) -> Link:
     delayed = link.delayed or any(late for _, late in link.drivers)
-    link = attrs.evolve(link, drivers=(), delayed=delayed)
-    return attrs.evolve(link, kind="inflow", source=None) if link.kind == "production" else link
+    return attrs.evolve(link, drivers=(), delayed=delayed)
 
 
 def _pools(model: Model, links: list[Link], counted: set[str]) -> set[str]:

@@ -7,7 +7,7 @@ from compartments.model.printing import ATOM, NEGATION, PRODUCT, SUM, binding
 
 LONGEST_PIECE = 64
 """In characters as printed, about two thirds of a line."""
-DEEPEST_PIECE = 7
+DEEPEST_PIECE = 4
 
 
 def printed_length(node: Expression) -> int:
@@ -15,22 +15,18 @@ def printed_length(node: Expression) -> int:
     if is_op(node, "/"):
         return 1 + max(map(printed_length, node.children))
     if not node.children:
-        return (
-            1 + len(node.latex().replace(r"\mathrm", "")) * 2 // 3
-            if "\\mathrm" in node.latex()
-            else 2
-        )
+        return max(2, len(str(node)) * 4 // 5) if r"\mathrm" in node.latex() else 2
     return sum(map(printed_length, node.children)) + len(node.children) * (1 + is_op(node, "+")) - 1
 
 
 def _depth(node: Expression) -> int:
     """The nesting of braces, on which the time to typeset grows steeply."""
     nests = bool(node.children) and not is_op(node, "+", "*", "neg")
-    return 2 * nests + max(map(_depth, node.children), default=0)
+    return nests + max(map(_depth, node.children), default=0)
 
 
 def fits_one_piece(node: Expression, longest: int = LONGEST_PIECE) -> bool:
-    return printed_length(node) <= longest and _depth(node) <= DEEPEST_PIECE + 1
+    return printed_length(node) <= longest and _depth(node) <= DEEPEST_PIECE
 
 
 def pieces(node: Expression, longest: int = LONGEST_PIECE) -> list[str]:
