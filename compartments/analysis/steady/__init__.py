@@ -1,0 +1,1 @@
+"""The numerical machinery behind equilibria, continuation and delay stability."""

@@ -1,0 +1,228 @@
+"""Finding steady states with no starting guess: Newton's method from many starts on every face.
+
+A face is a set of compartments that can be occupied while the others stay empty.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from compartments.analysis.populations import returned_to_susceptible
+from compartments.analysis.steady.equations import SteadyEquations
+from compartments.analysis.subsystem import Subsystem
+from compartments.model.operations import Array
+
+MOST_FACES = 128
+STEADY = 1e-11
+SINGULAR = 1e-9
+_WORK = 1_500_000  # starts times the square of the size
+_LONGEST_STEP = 3.0
+
+
+def newton(equations: SteadyEquations, u: Array, free: bool = False, steps: int = 70) -> Array:
+    """The steady states that some starts (columns) lead to. If ``free``, the parameter moves too.
+
+    The steps are Levenberg and Marquardt's, so a continuum of solutions does no harm.
+    """
+    found, count = [u[:, :0]], equations.size + free
+    for _ in range(steps):
+        residual, slopes = equations.linearised(u)
+        with np.errstate(all="ignore"):
+            usable = np.isfinite(residual.sum(axis=1) + slopes[..., :count].sum(axis=(1, 2)))
+        if not usable.any():
+            break
+        u, residual, slopes = u[:, usable], residual[usable], slopes[usable]
+        error = np.abs(residual).max(axis=1)
+        step = _damped_step(slopes[..., :count], residual, 0.03 * error + 1e-13)
+        length = np.abs(step).max(axis=0)
+        u[:count] -= step / np.maximum(1, length / _LONGEST_STEP)
+        if free:
+            u[-1] = u[-1].clip(*equations.ends)
+        # Toward zero or infinity the residual may fade too, but there the steps stay long.
+        done = (error < 1e-10) & (length < 0.05) & ((length < 1e-9) | (error < 1e-14))
+        found.append(u[:, done])
+        u = u[:, ~done & ((error > 1e-12) | (length < 0.05))]
+        if not u.size:
+            break
+    return np.hstack(found)
+
+
+def _damped_step(slopes: Array, residual: Array, damping: Array) -> Array:
+    count = slopes.shape[2]
+    above = np.concatenate([slopes, residual[..., None]], axis=2)
+    below = damping[:, None, None] * np.eye(count, count + 1)
+    r = np.linalg.qr(np.concatenate([above, below], axis=1), mode="r")
+    return np.asarray(np.linalg.solve(r[:, :count, :count], r[:, :count, count:])[..., 0].T)
+
+
+def softest(equations: SteadyEquations, u: Array) -> tuple[float, Array]:
+    """The least singular value of the Jacobian within a point's face, and its direction."""
+    occupied = np.flatnonzero(np.isfinite(u[: equations.size]))
+    slopes, direction = equations.linearised(u)[1][:, occupied], np.zeros(len(u))
+    if not len(occupied) or not np.isfinite(slopes).all():
+        return np.inf, direction
+    _, values, right = np.linalg.svd(slopes, full_matrices=False)
+    direction[occupied] = right[-1]
+    return float(values[-1]), direction
+
+
+def distance(a: Array, b: Array) -> Any:
+    """The largest difference of coordinates, along the first axis; infinite between faces."""
+    with np.errstate(invalid="ignore"):
+        return np.where(a == b, 0.0, np.abs(a - b)).max(axis=0)
+
+
+def distinct(points: Array, tolerance: float = 1e-6) -> Array:
+    """The first of each set of columns that agree."""
+    kept = [points[:, :0]]
+    while points.size:
+        kept.append(points[:, :1])
+        points = points[:, distance(points, points[:, :1]) > tolerance]
+    return np.hstack(kept)
+
+
+class Search:
+    """``exhaustive`` says whether every face was tried."""
+
+    def __init__(self, equations: SteadyEquations) -> None:
+        self.equations, self.size = equations, equations.size
+        self.random = np.random.default_rng(0)
+        model = equations.model
+        seed = returned_to_susceptible(model, model.initial, {})
+        #: The initial state with the infected returned to the susceptible classes.
+        self.healthy = np.array([seed[name] for name in equations.names], dtype=float)
+        self.infected = np.isin(equations.names, model.infected)
+        self.budget = max(6, _WORK // self.size**2)
+        self.exhaustive = True
+        self.faces = self._faces()
+
+    def _with_parameter(self, x: Array) -> Array:
+        """Points for these sizes, spread evenly over the range and over its logarithm."""
+        equations = self.equations
+        if not equations.parameter:
+            return equations.point(x)
+        shares = (0.5 + 0.6180339887 * np.arange(x.shape[1])) % 1
+        u = equations.point(np.vstack([x, np.interp(shares, (0, 1), equations.within)]))
+        u[-1, 1::2] = np.interp(shares[1::2], (0, 1), equations.ends)
+        return u
+
+    def closures(self, faces: Any) -> Any:
+        """Add to each face (a column) the compartments that it is bound to fill."""
+        equations, faces = self.equations, faces | self.equations.signed[:, None]
+        factors = np.tile([1, 1e-9, 1e9] if equations.switches else [1], faces.shape[1])
+        copies = len(factors) // faces.shape[1]
+        sizes = equations.scale[:, None] * self.random.uniform(0.5, 2, (self.size, len(factors)))
+        while True:
+            u = self._with_parameter(sizes * factors * np.repeat(faces, copies, axis=1))
+            gains, losses = (x[: self.size] for x in equations.traffic(equations.values(u)))
+            with np.errstate(invalid="ignore"):
+                moving = np.abs(gains - losses) > 1e-14 * (gains + losses)
+            filled = faces | moving.reshape(self.size, -1, copies).all(axis=2)
+            if (filled == faces).all():
+                return faces
+            faces = filled
+
+    def _faces(self) -> Any:
+        everything, most = np.ones(self.size, dtype=bool), min(MOST_FACES, self.budget // 2)
+        first = [self.healthy != 0, everything, ~self.infected, ~everything]
+        first.append(self.equations.initial[self.equations.active] != 0)
+        found = {face.tobytes(): face for face in self.closures(np.array(first).T).T}
+        waiting = list(found.values())
+        while waiting and len(found) <= most:
+            face = waiting.pop()
+            empty = np.flatnonzero(~face)
+            if len(empty) > 2 * most:
+                self.exhaustive, empty = False, self.random.choice(empty, 2 * most, replace=False)
+            if len(empty):
+                wider = face[:, None] | (np.arange(self.size)[:, None] == empty)
+                new = {x.tobytes(): x for x in self.closures(wider).T if x.tobytes() not in found}
+                found |= new
+                waiting += new.values()
+        self.exhaustive &= len(found) <= most
+        return np.array(list(found.values())[: max(most, 5)]).T
+
+    def starts(self, each: int) -> Array:
+        """Starts on every face, over many orders of magnitude."""
+        equations, random = self.equations, self.random
+        each = max(1, min(each, self.budget // self.faces.shape[1]))
+        faces = np.repeat(self.faces, each, axis=1)
+        width = np.tile(np.linspace(0, 1, each), self.faces.shape[1])
+        powers = random.uniform(-5, 9, len(width)) + random.normal(0, 4, faces.shape)
+        x = equations.scale[:, None] * np.exp(width * powers) * faces
+        x[equations.signed] *= random.choice([-1, 1], x[equations.signed].shape)
+        return self._with_parameter(x)
+
+    def _settled(self) -> Array:
+        """Where the dynamics lead from the initial state, without infection and with it."""
+        equations, found = self.equations, []
+        initial = equations.initial[equations.active]
+        seeded = np.where(self.infected, np.maximum(initial, 1e-3 * equations.scale), initial)
+        for start in (self.healthy, seeded):
+            u = self._with_parameter(start[:, None])[:, 0]
+            system = equations.system.with_values(equations.arguments(equations.values(u))[3])
+            part = Subsystem(system, equations.active, equations.initial, equations.clock)
+            with np.errstate(all="ignore"):
+                end = part.relax(start) if self.size > 12 else None
+            found.append(start if end is None else end)
+        return self._with_parameter(np.array(found).T)
+
+    def points(self) -> Array:
+        """The steady states found, one to a column, the disease-free one first if it is steady."""
+        equations = self.equations
+        found = [newton(equations, self._settled()), newton(equations, self.starts(64))]
+        points = distinct(np.hstack(found))
+        if self.size <= 60 and points.size:
+            points = distinct(np.hstack([points, newton(equations, self._neighbours(points))]))
+        return points
+
+    def _neighbours(self, points: Array) -> Array:
+        """Starts between the states found, and beside each: a saddle's basin can be narrow."""
+        starts, points = [], points[:, :40]
+        for n, u in enumerate(points.T):
+            direction = softest(self.equations, u)[1]
+            starts += [u + s * x * direction for s in (-1, 1) for x in (0.003, 0.05, 0.5, 2, 5)]
+            starts += [(u + v) / 2 for v in points.T[:n] if np.isfinite(distance(u, v))]
+        return np.array(starts).T
+
+    def seeds(self) -> Array:
+        """Steady states all over the parameter's range. A free parameter finds small isolas."""
+        equations = self.equations
+        found = [newton(equations, self._settled()), newton(equations, self.starts(160))]
+        found.append(newton(equations, self.starts(60), free=True))
+        return np.hstack(found)
+
+
+def on_continuum(equations: SteadyEquations, u: Array) -> bool:
+    """Whether steady states lie arbitrarily near this one, on its own face."""
+    least, direction = softest(equations, u)
+    if least > SINGULAR:
+        return False
+    starts = u[:, None] + np.outer(direction, [0.1, -0.1])
+    return bool((distance(newton(equations, starts, steps=8), u[:, None]) > 1e-3).any())
+
+
+def undefined_states(search: Search) -> list[Array]:
+    """Sizes at which a rate is 0/0 (an empty population) and every rate tends to balance."""
+    equations, found = search.equations, []
+    for face in search.faces.T:
+        if np.isfinite(equations.imbalance(equations.scale * face)):
+            continue
+        part = Subsystem(equations.system, equations.active, equations.initial, equations.clock)
+        trace = 1e-100 * equations.scale * ~face
+        own = Subsystem(
+            equations.system,
+            equations.active[face],
+            part.state(trace + equations.scale * face),
+            equations.clock,
+        )
+        with np.errstate(all="ignore"):
+            sizes = own.search(equations.scale[face]) if face.any() and own.small else []
+        for size in sizes if face.any() else [np.empty(0)]:
+            x = np.zeros(equations.size)
+            x[face] = size
+            gains, losses = equations.traffic(x + 1e-100 * equations.scale * (x == 0))
+            if (np.abs(gains - losses) <= STEADY * (gains + losses) + 1e-40).all():
+                found.append(x)
+    return found
