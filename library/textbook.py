@@ -8,7 +8,7 @@ from compartments.builders import ModelBuilder
 PER_DAY = "1/day"
 
 
-def _people(b: ModelBuilder, total: str = "N", /, **classes: tuple[float, str]) -> None:
+def _people(b: ModelBuilder, total: str = "N", /, **classes: tuple[float | str, str]) -> None:
     """Classes of people, each with its size and description, and their total."""
     for name, (size, description) in classes.items():
         b.compartment(name, size, infected=name[0] in "EI", description=description, units="person")
@@ -74,8 +74,8 @@ def ross_macdonald() -> Model:
         "each bite as a generation: Macdonald's number, from person to person, is its square."
     )
     b = ModelBuilder("Ross-Macdonald", description=about, time_unit="day", end=200)
-    _people(b, "N_h", S_h=(990, "susceptible people"), I_h=(10, "infectious people"))
-    b.compartment("S_v", 2000, description="susceptible mosquitoes", units="mosquito")
+    _people(b, "N_h", S_h=("H - 10", "susceptible people"), I_h=(10, "infectious people"))
+    b.compartment("S_v", "m*H", description="susceptible mosquitoes", units="mosquito")
     b.compartment("I_v", 0, infected=True, description="infectious mosquitoes", units="mosquito")
     b.define("N_v", "S_v + I_v", "all mosquitoes", units="mosquito")
 
@@ -85,6 +85,8 @@ def ross_macdonald() -> Model:
     b.flow(None, "S_v", Linear("mu", of="N_v"), "emergence")
     b.deaths("mu", "S_v", "I_v")
 
+    b.parameter("H", 1000, "number of people", units="person")
+    b.parameter("m", 2, "mosquitoes for each person", units="mosquito/person")
     b.parameter("a", 0.3, "biting rate", units="bite/mosquito/day")
     b.parameter("b", 0.3, "chance that an infectious bite infects a person", units="person/bite")
     b.parameter("c", 0.5, "chance that biting a case infects a mosquito", units="mosquito/bite")
@@ -99,7 +101,7 @@ def siwr() -> Model:
         "in V, so R0 is a sum over the two routes."
     )
     b = ModelBuilder("SIWR", description=about, time_unit="day", end=200)
-    _people(b, S=(9990, "susceptible"), I=(10, "infectious"), R=(0, "recovered"))
+    _people(b, S=("H - 10", "susceptible"), I=(10, "infectious"), R=(0, "recovered"))
     b.compartment(
         "W", infected=True, pool=True, description="pathogen in the water", units="cell/mL"
     )
@@ -110,6 +112,7 @@ def siwr() -> Model:
     b.flow(None, "W", Linear("alpha", of="I"), "shedding")
     b.flow("W", None, Linear("xi"), "decay")
 
+    b.parameter("H", 10000, "number of people", units="person")
     b.parameter("beta_I", 2.5e-5, "transmission by contact", units="1/(person day)")
     b.parameter("beta_W", 5e-7, "transmission through water", units="mL/(cell day)")
     b.parameter("gamma", 0.25, "recovery rate", units=PER_DAY)

@@ -12,8 +12,8 @@ R0 = {
     "sis": "beta/gamma",
     "sirs": "beta/gamma",
     "seir": "beta*sigma/((sigma + mu)*(gamma + mu))",
-    "ross_macdonald": "sqrt(a^2*b*c*(2000/1000)/(gamma*mu))",
-    "siwr": "10000*(beta_I + beta_W*alpha/xi)/(gamma + mu)",
+    "ross_macdonald": "sqrt(a^2*b*c*m/(gamma*mu))",
+    "siwr": "H*(beta_I + beta_W*alpha/xi)/(gamma + mu)",
     "two_strains": "max(beta_1/(gamma_1 + mu), beta_2/(gamma_2 + mu))",
 }
 
