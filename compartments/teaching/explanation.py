@@ -1,0 +1,64 @@
+"""``explain``: the derivation of R0, to read, to show in a notebook or to typeset."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import attrs
+import networkx as nx
+
+from compartments.analysis.next_generation import next_generation
+from compartments.model.errors import FileError, shorten
+from compartments.model.files import PathLike, write_atomically
+from compartments.model.model import Model
+from compartments.teaching.derivation import Derivation
+from compartments.teaching.document import Block, to_markdown, to_text
+from compartments.teaching.typesetting import to_latex
+
+
+def explain(
+    model: Model | nx.DiGraph,
+    *,
+    at: Mapping[str, float] | None = None,
+    time: float | None = None,
+) -> Explanation:
+    """Every step from a model's flows to its R0. The arguments are those of ``next_generation``.
+
+    >>> "R0 = beta/gamma = 3" in str(explain(library.load("sir")))
+    True
+    """
+    numbers = next_generation(model, at=at, time=time)
+    name, scenario = shorten(numbers.model.name, 200) or "A model", numbers.model.scenario
+    title = name + (f" (scenario {shorten(scenario)})" if scenario else "")
+    return Explanation(title, numbers.r0, tuple(Derivation(numbers).blocks()))
+
+
+@attrs.frozen(repr=False)
+class Explanation:
+    """A derivation. It prints as text, and a notebook shows it typeset."""
+
+    title: str
+    r0: float
+    _blocks: tuple[Block, ...]
+
+    def markdown(self) -> str:
+        """Markdown with its mathematics between dollar signs."""
+        return to_markdown(self.title, self._blocks)
+
+    def latex(self, *, standalone: bool = True) -> str:
+        r"""A whole LaTeX document, or else a section to ``\input``."""
+        return to_latex(self.title, self._blocks, standalone)
+
+    def save(self, path: PathLike) -> Path:
+        """Write a .tex, .md or .txt file."""
+        formats = {".tex": self.latex(), ".md": self.markdown(), ".txt": f"{self}\n"}
+        if (suffix := Path(path).suffix.lower()) not in formats:
+            raise FileError(f"Cannot tell a format from {path}. End it in .tex, .md or .txt.")
+        return write_atomically(path, formats[suffix])
+
+    def __repr__(self) -> str:
+        return to_text(self.title, self._blocks)
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown()
