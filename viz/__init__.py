@@ -3,15 +3,21 @@
 from compartments.viz.formulas import latex
 from compartments.viz.reports import Report, report
 from compartments.viz.runs import plot_phase, plot_run, plot_scenarios
+from compartments.viz.sliders import Sliders, sliders
+from compartments.viz.thresholds import plot_r0, plot_r0_contours
 from compartments.viz.transfer.diagram import Diagram, diagram
 
 __all__ = [
     "Diagram",
     "Report",
+    "Sliders",
     "diagram",
     "latex",
     "plot_phase",
+    "plot_r0",
+    "plot_r0_contours",
     "plot_run",
     "plot_scenarios",
     "report",
+    "sliders",
 ]
