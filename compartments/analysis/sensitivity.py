@@ -13,6 +13,7 @@ from compartments.analysis.equilibria import Choice, Equilibrium, chosen, find_e
 from compartments.analysis.next_generation import NextGeneration, next_generation
 from compartments.analysis.populations import returned_to_susceptible
 from compartments.analysis.steady.equations import MOST_STATES, SteadyEquations
+from compartments.analysis.steady.linearisation import response
 from compartments.analysis.steady.tapes import copied
 from compartments.compiler.derivatives import gradients
 from compartments.compiler.function import NO_PAST
@@ -88,22 +89,6 @@ def elasticities(
             "and deaths, say) or a tie between strains. Use one parameter for what must stay equal."
         )
     return Elasticities(named, str(of), value, notes)
-
-
-def response(matrix: Array, pushes: Array, units: Array) -> Array:
-    """The x with ``matrix @ x + pushes = 0``, column by column; NaN where there is no single one."""
-    matrix = matrix * units
-    rows = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
-    rows[rows == 0] = 1
-    matrix, pushes = matrix / rows, pushes / rows
-    finite = np.isfinite(pushes).all(axis=0)
-    pushes = np.where(finite, pushes, 0.0)
-    x, _, rank, _ = np.linalg.lstsq(matrix, -pushes, rcond=1e-13)
-    sizes = np.abs(pushes).max(axis=0, initial=0) + 1e-6 * np.abs(x).max(axis=0, initial=0)
-    solved = finite & (np.abs(matrix @ x + pushes).max(axis=0, initial=0) <= 1e-7 * sizes)
-    if rank < len(units):
-        solved &= sizes == 0
-    return np.where(solved, x * units[:, None], np.nan)
 
 
 def _equilibrium_slopes(

@@ -36,12 +36,19 @@ class Spectrum:
         return int((self.roots.real > self.margins).sum())
 
     @property
+    def doubtful(self) -> int:
+        """How many roots could be unstable."""
+        return int((self.roots.real >= -self.margins).sum())
+
+    @property
     def stable(self) -> bool | None:
         if self.unstable:
             return False
         return True if (self.roots.real < -self.margins).all() else None
 
     def without_zeros(self, count: int) -> Spectrum:
+        if not count:
+            return self
         kept = np.sort(np.argsort(np.abs(self.roots))[count:])
         return Spectrum(self.roots[kept], self.margins[kept])
 
@@ -210,7 +217,7 @@ class Linearisation:
         rows = self.jacobian[kept]
         return rows[:, kept] - rows[:, gone] @ np.linalg.solve(laws[:, gone], laws[:, kept]), kept
 
-    def spectrum(self, count: int = 6) -> Spectrum:
+    def spectrum(self, count: int) -> Spectrum:
         """All eigenvalues, or with lags the rightmost roots: ``count`` or more if there are so many."""
         if not np.isfinite(self.jacobian).all():
             return UNDEFINED
@@ -235,6 +242,22 @@ class Linearisation:
         values = np.concatenate(roots)
         order = np.lexsort((-values.imag, -values.real))
         return Spectrum(values[order], np.concatenate(margins)[order]).without_zeros(zeros)
+
+
+def response(matrix: Array, pushes: Array, units: Array) -> Array:
+    """The x with ``matrix @ x + pushes = 0``, column by column; NaN where there is no single one."""
+    matrix = matrix * units
+    rows = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
+    rows[rows == 0] = 1
+    matrix, pushes = matrix / rows, pushes / rows
+    finite = np.isfinite(pushes).all(axis=0)
+    pushes = np.where(finite, pushes, 0.0)
+    x, _, rank, _ = np.linalg.lstsq(matrix, -pushes, rcond=1e-13)
+    sizes = np.abs(pushes).max(axis=0, initial=0) + 1e-6 * np.abs(x).max(axis=0, initial=0)
+    solved = finite & (np.abs(matrix @ x + pushes).max(axis=0, initial=0) <= 1e-7 * sizes)
+    if rank < len(units):
+        solved &= sizes == 0
+    return np.where(solved, x * units[:, None], np.nan)
 
 
 def _blocks(links: Array) -> list[Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from compartments.analysis.populations import returned_to_susceptible
 from compartments.analysis.steady.equations import SteadyEquations
+from compartments.analysis.steady.tapes import dependents, least_terms
 from compartments.analysis.subsystem import Subsystem
 from compartments.model.operations import Array
 
@@ -175,7 +176,7 @@ class Search:
         points = distinct(np.hstack(found))
         if self.size <= 60 and points.size:
             points = distinct(np.hstack([points, newton(equations, self._neighbours(points))]))
-        return points
+        return points[:, [not is_mirage(equations, u) for u in points.T]]
 
     def _neighbours(self, points: Array) -> Array:
         """Starts between the states found, and beside each: a saddle's basin can be narrow."""
@@ -194,10 +195,22 @@ class Search:
         return np.hstack(found)
 
 
+def is_mirage(equations: SteadyEquations, u: Array) -> bool:
+    """Whether a singular point balances only because rounding has swallowed some terms."""
+    if softest(equations, u)[0] > SINGULAR:
+        return False
+    tape, x = equations.structure.tape, equations.values(u)
+    slots = tape.needed(equations.outputs)
+    values = dict(zip(slots, equations.evaluate(slots, x).tolist(), strict=True))
+    least = least_terms(tape, values, dependents(tape, equations.outputs, equations.inputs))
+    terms = np.array([least[slot] for slot in equations.outputs])
+    return bool(((terms > 0) & (terms < 1e-10 * equations.traffic(x)[0])).any())
+
+
 def on_continuum(equations: SteadyEquations, u: Array) -> bool:
     """Whether steady states lie arbitrarily near this one, on its own face."""
     least, direction = softest(equations, u)
-    if least > SINGULAR:
+    if least > SINGULAR or is_mirage(equations, u):
         return False
     starts = u[:, None] + np.outer(direction, [0.1, -0.1])
     return bool((distance(newton(equations, starts, steps=8), u[:, None]) > 1e-3).any())

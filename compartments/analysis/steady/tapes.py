@@ -43,6 +43,21 @@ def dependents(tape: Tape, outputs: Sequence[int], inputs: Sequence[int]) -> set
     return found
 
 
+def least_terms(tape: Tape, values: Mapping[int, float], moving: set[int]) -> dict[int, float]:
+    """For each slot, the size of its smallest term other than 0, once products are expanded."""
+    least: dict[int, float] = {}
+    for slot, value in values.items():
+        op, args = tape.ops[slot] if slot in moving else "", tape.args[slot]
+        if op in ("dot", "*"):
+            terms = (least[a] * least[b] for a, b in zip(args[::2], args[1::2], strict=True))
+            least[slot] = min(filter(None, terms), default=0.0)
+        elif op in ("neg", "/"):
+            least[slot] = least[args[0]] / (abs(values[args[1]]) or 1 if op == "/" else 1)
+        else:
+            least[slot] = abs(value)
+    return least
+
+
 class Split:
     """Writes a value as a gain less a loss, neither of which is ever negative.
 

@@ -1,0 +1,245 @@
+"""One branch of equilibria: its stability, and the points at which that changes."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from compartments.analysis.equilibria import STABILITY
+from compartments.analysis.steady import normal_forms
+from compartments.analysis.steady.linearisation import Linearisation, Spectrum
+from compartments.analysis.steady.tracing import Curve
+from compartments.analysis.steady.zeros import Scan, SignChange
+from compartments.model.display import Block, Displayed, Table
+from compartments.model.errors import AnalysisError, unknown
+from compartments.model.expression import Term, as_expression
+from compartments.model.model import Model
+from compartments.model.operations import Array
+
+MOST_TURNS = 1500
+
+
+@attrs.frozen(eq=False, repr=False)
+class SpecialPoint(Displayed):
+    """A bifurcation: its ``kind`` is "hopf", "fold", "transcritical", "pitchfork" or "corner".
+
+    At a corner, stability jumps where a rate switches. A Hopf point has an angular ``frequency``,
+    a first ``lyapunov`` coefficient (Re c1 over the frequency, with |q| = 1 and <p, q> = 1), and
+    a ``criticality``: "supercritical", "subcritical" or "undecided".
+    """
+
+    kind: str
+    parameter: str
+    value: float
+    state: dict[str, float]
+    frequency: float | None = None
+    lyapunov: float | None = None
+    criticality: str | None = None
+
+    @property
+    def period(self) -> float | None:
+        """The period of the cycles that are born at a Hopf point."""
+        return 2 * math.pi / self.frequency if self.frequency else None
+
+    @property
+    def details(self) -> str:
+        if self.frequency is None:
+            return ""
+        return f"{self.criticality}, frequency {self.frequency:.6g}, l1 = {self.lyapunov:.6g}"
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"{self.kind.capitalize()} at {self.parameter} = {self.value:.8g}"
+        yield from filter(None, [self.details])
+        yield Table((), [(name, "=", size) for name, size in self.state.items()])
+
+
+def runs(labels: list[str]) -> list[tuple[str, slice]]:
+    """Runs of equal labels of intervals, each with the slice of the nodes that bound it."""
+    found, start = [], 0
+    for label, group in itertools.groupby(labels):
+        end = start + len(list(group))
+        found.append((label, slice(start, end + 1)))
+        start = end
+    return found
+
+
+def along(model: Model, varied: dict[str, Array], quantity: Term) -> Array:
+    """An expression's value where some compartments and parameters take these values."""
+    resolved, values = model.resolve(as_expression(quantity)), {**model.constants, **varied}
+    needed = model.reads(resolved)
+    for name in needed & model.compartments.keys() - varied.keys():
+        raise unknown("compartment with an equilibrium", name, varied.keys() & model.compartments)
+    for name, expression in model.meaning.quantities.items():
+        if name in needed:
+            values[name] = expression.evaluate(values)
+    shape = np.broadcast_shapes(*(np.shape(x) for x in varied.values()))
+    return np.asarray(resolved.evaluate(values) + np.zeros(shape))
+
+
+@attrs.frozen(eq=False, repr=False)
+class Branch(Displayed):
+    """A curve of equilibria. ``branch["I"]`` (or any expression) goes with ``values``.
+
+    ``stability`` has a word for each point, and ``unstable`` counts its unstable eigenvalues.
+    """
+
+    parameter: str
+    values: Array
+    states: dict[str, Array]
+    stability: tuple[str, ...]
+    unstable: tuple[int, ...]
+    points: tuple[SpecialPoint, ...]
+    model: Model
+    time: float | None
+
+    def __getitem__(self, quantity: Term) -> Array:
+        clock = {"t": np.array(self.time or 0.0)}
+        return along(self.model, {**self.states, self.parameter: self.values, **clock}, quantity)
+
+    @property
+    def stable(self) -> Array:
+        """Whether each point is known to be stable."""
+        return np.asarray(np.array(self.stability) == "stable")
+
+    @property
+    def disease_free(self) -> bool:
+        return not any(self.states[x].any() for x in self.model.infected if x in self.states)
+
+    def pieces(self) -> list[tuple[str, slice]]:
+        """The stretches of one stability. Neighbours share the point between them."""
+        pairs = itertools.pairwise(self.stability)
+        return runs([b if a == "undecided" else a for a, b in pairs])
+
+    def summary(self) -> str:
+        return "; ".join(
+            f"{word} from {self.values[part][0]:.6g} to {self.values[part][-1]:.6g}"
+            for word, part in self.pieces()
+        )
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"Branch in {self.parameter}: {self.summary()}"
+
+
+class Survey:
+    """The eigenvalues along a curve, and where one of them crosses the imaginary axis."""
+
+    def __init__(self, curve: Curve) -> None:
+        self.curve, self.equations = curve, curve.equations
+        self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
+        self._whole = functools.cache(lambda s: self.linear(s).spectrum(2))
+        nodes = curve.lengths.tolist()
+        #: Zero eigenvalues all along the curve, as on the edge of a continuum.
+        self._zeros = min(
+            int((np.abs(x.roots) <= x.margins).sum()) for x in map(self._whole, nodes)
+        )
+        self.scan = Scan(self._real_parts, self._grid(nodes))
+        self.crossings: list[tuple[SignChange, SpecialPoint]] = []
+        for bracket in self.scan.brackets():
+            low, high, index, _ = bracket
+            if all(self.spectrum(s).roots[index].imag < 0 for s in (low, high)):
+                continue  # its conjugate stands for both
+            real = any(self.spectrum(s).roots[index].imag == 0 for s in (low, high))
+            # Beside a crossing of two curves, only a close guess stays on this one.
+            change = self.scan.located(bracket, halvings=10 if real else 0)
+            if self.spectrum(change.position).roots[index].imag >= 0:
+                self.crossings.append((change, self._classified(change)))
+        self.crossings.sort(key=lambda pair: pair[0].position)
+
+    def values(self, length: float) -> Array:
+        x = self.equations.values(self.curve.at(length))
+        x[-1] = np.clip(x[-1], *self.equations.within)
+        return x
+
+    def spectrum(self, length: float) -> Spectrum:
+        return self._whole(length).without_zeros(self._zeros)
+
+    def middle(self, start: float, end: float) -> Spectrum:
+        """All roots halfway, by the parameter, between two lengths."""
+        grid = self.scan.grid[(self.scan.grid > start) & (self.scan.grid < end)].tolist()
+        value = (self.values(start)[-1] + self.values(end)[-1]) / 2
+        return self._whole(
+            min([(start + end) / 2, *grid], key=lambda s: abs(self.values(s)[-1] - value))
+        )
+
+    def _real_parts(self, length: float) -> tuple[Array, Array]:
+        spectrum = self.spectrum(length)
+        # Of infinitely many roots, only those next in line to cross are sure to have been found.
+        count = spectrum.unstable + 8 if self.equations.delayed.lagged else None
+        return spectrum.roots.real[:count], spectrum.margins[:count]
+
+    def _grid(self, nodes: list[float]) -> list[float]:
+        """The nodes, and more where a lag changes enough to turn a root near the axis."""
+        if not self.equations.delayed.lagged:
+            return nodes
+        lags = np.array([self.linear(s).system.lags for s in nodes])
+        speeds = np.zeros(len(nodes))
+        for n, s in enumerate(nodes):
+            roots = self.spectrum(s).roots
+            speeds[n] = roots.imag[np.abs(roots.real) * lags[n].max() < 1].max(initial=0)
+        turns = np.abs(np.diff(lags, axis=0)).max(axis=1) * np.maximum(speeds[:-1], speeds[1:])
+        if turns.sum() > MOST_TURNS:
+            raise AnalysisError(
+                f"Over this range of {self.equations.parameter}, roots cross the axis hundreds of "
+                "times. Use a narrower range."
+            )
+        parts = zip(nodes, nodes[1:], turns, strict=False)
+        return [x for a, b, turn in parts for x in np.linspace(a, b, 2 + int(turn)).tolist()]
+
+    def _classified(self, change: SignChange) -> SpecialPoint:
+        equations, curve, x = self.equations, self.curve, self.values(change.position)
+        root = self.spectrum(change.position).roots[change.index]
+        sides = [self.spectrum(s).roots[change.index] for s in (change.low, change.high)]
+        point = functools.partial(
+            SpecialPoint,
+            parameter=equations.parameter,
+            value=float(x[-1]),
+            state=equations.state(x),
+        )
+        jumps = equations.switches and abs(root.real) > 1e-4 * max(abs(x.real) for x in sides)
+        if abs(root.imag) > 1e-6 * max(map(abs, sides)) and not jumps:
+            l1, size = normal_forms.first_lyapunov(self.linear(change.position), root.imag)
+            word = "undecided"
+            if abs(l1) > 1e-9 * size:
+                word = "supercritical" if l1 < 0 else "subcritical"
+            return point("hopf", frequency=float(root.imag), lyapunov=l1, criticality=word)
+        step = min(1e-3, change.high - change.low)
+        before, after = (
+            curve.at(min(max(change.position + way * step, 0), curve.lengths[-1]))[-1]
+            - curve.at(change.position)[-1]
+            for way in (-1, 1)
+        )
+        if before * after > 0:
+            return point("fold")
+        if jumps:
+            return point("corner")
+        return point("pitchfork" if normal_forms.is_pitchfork(equations, x) else "transcritical")
+
+    def branch(self) -> Branch:
+        equations, special = self.equations, {c.position for c, _ in self.crossings}
+        lengths = sorted({*self.scan.grid.tolist(), *special})
+        rows = []
+        for s in lengths:
+            spectrum = self.spectrum(s)
+            stable = None if s in special else self._whole(s).stable
+            rows.append((self.values(s), STABILITY[stable], spectrum.unstable))
+        if self.curve.ends[0] == "empty":
+            rows.insert(0, (self.curve.limit(0), "undecided", rows[0][2]))
+        if self.curve.ends[1] == "empty":
+            rows.append((self.curve.limit(-1), "undecided", rows[-1][2]))
+        xs, words, counts = zip(*rows, strict=True)
+        states = [equations.state(x) for x in xs]
+        return Branch(
+            equations.parameter,
+            np.array([x[-1] for x in xs]),
+            {name: np.array([state[name] for state in states]) for name in states[0]},
+            words,
+            counts,
+            tuple(point for _, point in self.crossings),
+            equations.model,
+            equations.time,
+        )

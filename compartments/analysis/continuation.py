@@ -1,0 +1,239 @@
+"""Every branch of equilibria over a range of one parameter, with its bifurcations."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import attrs
+import networkx as nx
+import numpy as np
+
+from compartments.analysis.branches import Branch, SpecialPoint, Survey
+from compartments.analysis.steady import search
+from compartments.analysis.steady.equations import (
+    Range,
+    SteadyEquations,
+    checked_parameter,
+    checked_range,
+)
+from compartments.analysis.steady.normal_forms import null_vectors, units_at
+from compartments.analysis.steady.tracing import Curve, starts_a_curve
+from compartments.model.display import Block, Displayed, Table
+from compartments.model.errors import AnalysisError, ConvergenceError, listing
+from compartments.model.model import Model, as_model
+from compartments.model.operations import Array
+
+if TYPE_CHECKING:
+    from compartments.analysis.cycles import CycleBranch
+
+MOST_STATES = 100
+MOST_BRANCHES = 150
+
+
+def continuation(
+    model: Model | nx.DiGraph, parameter: str, within: Sequence[float], *, time: float | None = None
+) -> Continuation:
+    """The branches of non-negative equilibria while a parameter stays ``within`` two values.
+
+    Stability accounts for delays, and the parameter may be a lag. ``time`` freezes rates that
+    depend on time.
+
+    >>> result = continuation(library.load("ghosh", "fig6"), "alpha", (0.001, 2))
+    >>> [(point.kind, round(point.value, 6)) for point in result.points]
+    [('hopf', 0.024313), ('hopf', 1.261143), ('transcritical', 1.289438)]
+    """
+    equations = parametrised(as_model(model), parameter, within, time)
+    surveys, notes = all_branches(equations)
+    points: list[SpecialPoint] = []
+    for point in (point for survey in surveys for _, point in survey.crossings):
+        if not any(_same(point, other) for other in points):
+            points.append(point)
+    branches = sorted((survey.branch() for survey in surveys), key=lambda x: not x.disease_free)
+    return Continuation(
+        equations.parameter,
+        equations.within,
+        tuple(branches),
+        sorted(points, key=lambda point: point.value),
+        (*notes, *equations.remarks()),
+        equations.model,
+        time,
+    )
+
+
+def parametrised(
+    model: Model, parameter: str, within: Sequence[float], time: float | None
+) -> SteadyEquations:
+    """The steady equations with one parameter free, all checked."""
+    parameter, ends = checked_parameter(model, parameter), checked_range(within)
+    if len(model.compartments) > MOST_STATES:
+        raise AnalysisError(
+            f"Branches are followed for up to {MOST_STATES} compartments, and this model has "
+            f"{len(model.compartments):,}. Use fewer strata, or equilibria() at a few values."
+        )
+    for end in ends if model.meaning.lags else ():
+        model.with_parameters({parameter: end})  # refuses a negative lag
+    return SteadyEquations(model, time, parameter, ends)
+
+
+def _same(a: SpecialPoint, b: SpecialPoint) -> bool:
+    """Whether two branches, or two equal eigenvalues, have led to one point."""
+    sizes = np.array([list(a.state.values()), list(b.state.values())])
+    return (
+        a.kind == b.kind
+        and np.isclose(a.value, b.value, rtol=1e-7, atol=1e-13)
+        and np.isclose(a.frequency or 0, b.frequency or 0, rtol=1e-7, atol=0)
+        and np.allclose(*sizes, rtol=1e-5, atol=1e-9 * np.abs(sizes).max() + 1e-12)
+    )
+
+
+def offshoots(equations: SteadyEquations, x: Array) -> Array:
+    """Steady points on the other curve through a crossing, just beside it."""
+    size, units = equations.size, units_at(equations, x)
+    way = null_vectors(equations.jacobian(x)[:, :size], units)[1]
+    way = np.where(np.abs(way / units) > 1e-11, way, 0.0)
+    steps = np.outer(way, [1e-2, -1e-2, 1e-4, -1e-4])
+    starts = x[:, None] + np.vstack([steps, np.zeros(4)])
+    usable = ((starts[:size] >= 0) | equations.signed[:, None]).all(axis=0)
+    if not usable.any():
+        return starts[:, :0]
+    return search.newton(equations, equations.point(starts[:, usable]), free=True)
+
+
+def require_finished(curve: Curve) -> None:
+    for side in (0, -1):
+        if curve.ends[side] == "failure":
+            equations = curve.equations
+            x = equations.values(curve.whole(curve.nodes[side]))
+            raise ConvergenceError(
+                f"A branch could not be followed past {equations.parameter} = {x[-1]:.7g}, at "
+                f"{equations.describe(x)}. Use ranges on either side of that value."
+            )
+
+
+def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
+    """Follow a curve from each steady point found that lies on none so far."""
+    searcher, surveys, notes = search.Search(equations), list[Survey](), []
+    found = searcher.seeds()
+    seeds = found[:, np.argsort(np.isin(found[-1], equations.ends), kind="stable")]
+    while seeds.size:
+        seed, seeds = seeds[:, 0], seeds[:, 1:]
+        value = equations.values(seed)[-1]
+        if not starts_a_curve(equations, seed) or (value == 0 and seed[-1] in equations.ends):
+            occupied = (x for x, u in zip(equations.names, seed, strict=False) if u > -np.inf)
+            names = f"({listing(occupied, 6)})"
+            if names not in notes and seed[-1] not in equations.ends:
+                notes += [names] * search.on_continuum(equations, seed)
+            continue
+        face = np.column_stack([seed, found[:, np.isfinite(search.distance(found, seed[:, None]))]])
+        usual = np.quantile(np.nan_to_num(face, neginf=0), 0.75, axis=1)
+        curve = Curve(equations, seed, usual)
+        require_finished(curve)
+        if len(curve.nodes) > 1:
+            surveys.append(Survey(curve))
+        if len(surveys) > MOST_BRANCHES:
+            raise AnalysisError(
+                f"There are more than {MOST_BRANCHES} branches. Use a narrower range, or fewer "
+                "independent groups."
+            )
+        seeds = seeds[:, ~curve.holds(seeds)]
+        for point in _neighbours(surveys[-1]) if len(curve.nodes) > 1 else ():
+            if not any(each.curve.holds(point[:, None])[0] for each in surveys):
+                seeds = np.column_stack([seeds, point])
+    return surveys, _remarks(equations, searcher, surveys, notes)
+
+
+def _neighbours(survey: Survey) -> Iterator[Array]:
+    """Points on the curves that cross this one, and on those that it ends on."""
+    equations, curve = survey.equations, survey.curve
+    for change, point in survey.crossings:
+        if point.kind in ("transcritical", "pitchfork"):
+            yield from offshoots(equations, survey.values(change.position)).T
+    for side in (0, -1):
+        if curve.ends[side] == "empty":
+            u = equations.point(curve.limit(side))
+            if equations.ends[0] < u[-1] < equations.ends[1]:
+                yield from search.newton(equations, u[:, None], steps=4).T
+
+
+def _remarks(
+    equations: SteadyEquations, searcher: search.Search, surveys: list[Survey], continua: list[str]
+) -> list[str]:
+    notes = []
+    if continua:
+        notes.append(
+            f"The equilibria that hold {listing(continua, 3)} form a continuum at every value, and "
+            "are not followed: where a run ends depends on its start."
+        )
+    if not surveys:
+        raise AnalysisError(
+            f"No branch of non-negative equilibria was found for {equations.parameter} in this "
+            f"range. {notes[0] if notes else 'Balance inflows with outflows, or widen the range.'}"
+        )
+    if not searcher.exhaustive:
+        notes.append("Branches on which only some groups are occupied were not all sought.")
+    for survey in surveys:
+        for side in (0, -1):
+            x = survey.curve.limit(side)
+            where = f"at {equations.parameter} = {x[-1]:.7g}"
+            if survey.curve.ends[side] == "infinite":
+                notes.append(f"A branch goes to infinity {where}.")
+            elif survey.curve.ends[side] == "jump":
+                notes.append(f"A branch ends {where}, where a rate switches or is undefined.")
+            elif survey.curve.ends[side] == "empty" and not equations.imbalance(x) < 1e-4:
+                notes.append(
+                    f"A branch ends {where}, at {equations.describe(x)}: a size reaches 0."
+                )
+    return list(dict.fromkeys(notes))
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Continuation(Displayed):
+    """``branches`` of equilibria, and their special ``points`` in order of the parameter.
+
+    The branches come from a search, so their list is never proven complete.
+    """
+
+    parameter: str
+    within: Range
+    branches: tuple[Branch, ...]
+    points: list[SpecialPoint]
+    notes: tuple[str, ...]
+    model: Model
+    time: float | None
+
+    @cached_property
+    def cycles(self) -> tuple[CycleBranch, ...]:
+        """The families of cycles that are born at the Hopf points, followed on first use."""
+        from compartments.analysis.cycles import cycle_branches
+
+        return cycle_branches(self)
+
+    def _blocks(self) -> Iterator[Block]:
+        yield f"Continuation in {self.parameter} from {self.within[0]:g} to {self.within[1]:g}"
+        if self.points:
+            rows = [
+                (
+                    x.kind,
+                    f"{x.value:.8g}",
+                    listing((f"{k} = {v:.6g}" for k, v in x.state.items()), 6),
+                    x.details,
+                )
+                for x in self.points
+            ]
+            yield Table(("point", self.parameter, "state", ""), rows)
+        else:
+            yield "No bifurcation was found."
+        rows = [
+            (
+                str(n),
+                listing((k for k, v in x.states.items() if v.any()), 6) or "none",
+                x.summary(),
+                "",
+            )
+            for n, x in enumerate(self.branches)
+        ]
+        yield "Branches found by a search"
+        yield Table(("", "occupied", "stability", ""), rows)
+        yield from self.notes
