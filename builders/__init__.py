@@ -1,6 +1,55 @@
 """Building models, and making new models from old ones."""
 
+from compartments.builders.blocks import (
+    add_demography,
+    add_quarantine,
+    add_stages,
+    add_treatment,
+    add_vaccination,
+    add_waning,
+)
 from compartments.builders.builder import ModelBuilder
+from compartments.builders.compartment_edits import (
+    add_compartment,
+    copy_compartment,
+    insert_compartment,
+    remove_compartment,
+)
+from compartments.builders.flow_edits import (
+    add_flow,
+    delay_flow,
+    redirect_flow,
+    remove_flow,
+    replace_flow,
+    scale_flow,
+    split_flow,
+)
+from compartments.builders.renaming import rename
+from compartments.builders.route_blocks import add_awareness, add_reservoir, add_vectors
 from compartments.builders.stratification import stratify
 
-__all__ = ["ModelBuilder", "stratify"]
+__all__ = [
+    "ModelBuilder",
+    "add_awareness",
+    "add_compartment",
+    "add_demography",
+    "add_flow",
+    "add_quarantine",
+    "add_reservoir",
+    "add_stages",
+    "add_treatment",
+    "add_vaccination",
+    "add_vectors",
+    "add_waning",
+    "copy_compartment",
+    "delay_flow",
+    "insert_compartment",
+    "redirect_flow",
+    "remove_compartment",
+    "remove_flow",
+    "rename",
+    "replace_flow",
+    "scale_flow",
+    "split_flow",
+    "stratify",
+]

@@ -97,7 +97,7 @@ class Mixing:
                 done[id(driver)] = self._met(by, total), 0
             else:
                 done[id(driver)] = self._mixed(driver, meeting, total)
-        top = [done.pop(id(x), None) or self._mixed(x, meeting, None) for x in above]
+        top = [done.pop(id(x)) if id(x) in done else self._mixed(x, meeting, None) for x in above]
         bottom = [self._mixed(x, meeting, None) for x in below]
         degree = sum(x for _, x in top) - sum(x for _, x in bottom)
         return product(negative, [x for x, _ in top], [x for x, _ in bottom]), degree

@@ -174,7 +174,7 @@ class Readings:
         return expression.with_children(tuple(inner))
 
     def weighted(
-        self, total: Expression, above: Factors, below: Factors, weights: set[str]
+        self, total: Expression, above: Factors, below: Factors, weights: Set[str]
     ) -> Expression:
         """A sum times the constant factors that read ``weights``, which leave their lists."""
 

@@ -270,7 +270,7 @@ class _Stratification:
                 continue
             where = f"event {event.name!r}"
             when = [readings.filled(readings.whole(x, where), 0) for x in event.times]
-            values = {}
+            values: dict[str, Expression] = {}
             for name, value in event.values.items():
                 values |= self.sizes(name, self.model.resolve(value))
             same = values == event.values and tuple(when) == event.times
