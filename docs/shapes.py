@@ -1,4 +1,4 @@
-"""Models of many shapes, with no hints for layout. The gallery draws them and the tests check them."""
+"""Models of many shapes, with no hints for layout, for the gallery and the tests."""
 
 import compartments as cm
 from compartments import builders

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable, Sequence
 
-from compartments.model.display import MOST_ROWS
+from compartments.model.display import MOST_ROWS, cell
 from compartments.viz.typeset import Glyphs, Text, number
 
 _STYLE = """
@@ -22,11 +22,16 @@ p { margin: .5em 0; }
 figure { margin: 1em 0; text-align: center; }
 figure img { max-width: 100%; }
 figure svg { zoom: 1.2; }
-.wide { overflow-x: auto; margin: .6em 0; }
+.wide { overflow-x: auto; margin: .9em 0; }
+.bar { display: inline-block; height: .7em; background: #d55e00; }
+.bar.negative { background: #0072b2; }
+.scale { display: inline-block; width: 6em; text-align: right; }
+sup { line-height: 0; }
 .math { fill: currentColor; overflow: visible; }
 table { border-collapse: collapse; }
-.data { border-block: 1.5px solid; font-size: .95em; font-variant-numeric: lining-nums tabular-nums; }
-.data th { border-bottom: 1px solid; font-weight: 600; }
+.data { border-block: 1.5px solid; font-size: .95em;
+  font-variant-numeric: lining-nums tabular-nums; }
+.data th { border-bottom: 1px solid; font-weight: 600; white-space: nowrap; }
 .data th, .data td { padding: .15em 1.6em .15em .3em; text-align: left; vertical-align: baseline; }
 .equations { margin-left: 1.5em; }
 .equations > tbody > tr > td { padding: .35em .15em; vertical-align: baseline; }
@@ -35,11 +40,13 @@ table { border-collapse: collapse; }
 .matrix { display: inline-table; vertical-align: middle; border-collapse: separate;
   border-inline: 1.5px solid; border-radius: .7em; padding: .1em .2em; margin: .3em; }
 .matrix td { padding: .2em .6em; text-align: center; vertical-align: baseline; }
-.side-by-side { display: flex; flex-wrap: wrap; gap: .4em 2.5em; align-items: center; margin-left: 1.5em; }
+.side-by-side { display: flex; flex-wrap: wrap; gap: .4em 2.5em; align-items: center;
+  margin-left: 1.5em; }
 .side-by-side > div { white-space: nowrap; }
 pre { background: #f4f6f8; padding: .8em; overflow-x: auto; font-size: .8rem; }
 summary { cursor: pointer; }
-@media print { details { display: none; } h2, h3 { break-after: avoid; } figure, tr { break-inside: avoid; } }
+@media print { details { display: none; } h2, h3 { break-after: avoid; }
+  figure, tr { break-inside: avoid; } }
 """
 
 
@@ -65,6 +72,23 @@ def left_out(count: int) -> str:
     return paragraph(f"The first {MOST_ROWS} are shown, and {count} more are not.", "aside") * (
         count > 0
     )
+
+
+def numeral(value: complex) -> str:
+    """A number as text that can be copied. A complex one stands for its conjugate too."""
+    if value.imag:
+        return f"{numeral(value.real)}&nbsp;±&nbsp;{numeral(abs(value.imag))}<i>i</i>"
+    mantissa, _, exponent = cell(float(value.real)).partition("e")
+    power = f"&nbsp;×&nbsp;10<sup>{int(exponent)}</sup>" if exponent else ""
+    return (mantissa + power).replace("-", "−").replace("nan", "undefined")
+
+
+def bar(share: float) -> str:
+    """A bar left or right of a centre line, for a share between -1 and 1."""
+    shape = (
+        f'<span class="bar{" negative" * (share < 0)}" style="width:{6 * abs(share):.2f}em"></span>'
+    )
+    return f'<span class="scale">{shape * (share < 0)}</span>{shape * (share > 0)}'
 
 
 def source(latex: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import itertools
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -15,7 +16,7 @@ import attrs
 from numpy.typing import ArrayLike
 
 import compartments as cm
-from compartments.analysis.next_generation import NextGeneration, next_generation
+from compartments.analysis.next_generation import NextGeneration, checked_choices, next_generation
 from compartments.model.display import MOST_ROWS
 from compartments.model.errors import listing, shorten
 from compartments.model.events import Pulse
@@ -26,12 +27,13 @@ from compartments.simulation.problem import checked_times
 from compartments.viz import page
 from compartments.viz.formulas import equations, formula_pieces, latex, matrix_rows
 from compartments.viz.horizon import run_of
-from compartments.viz.page import Page, escaped, paragraph
+from compartments.viz.page import Page, escaped, numeral, paragraph
 from compartments.viz.runs import plot_run
 from compartments.viz.transfer.diagram import diagram
 from compartments.viz.typeset import standard_mathtext
 
 LARGEST_MATRIX = 12
+MOST_EQUILIBRIA = 12
 MOST_PIECES = 150
 """Of one formula, past which it is cut short. The LaTeX beneath it is whole."""
 R0 = "R_{0}"
@@ -72,17 +74,22 @@ def report(
     model = as_model(model)
     if times is not None:
         checked_times(model, times)
+    checked_choices(model, at, time)
     writer = _Writer(model, times, at, time)
     sections: dict[str, Callable[[], Iterator[str]]] = {
         "Transfer diagram": writer.diagram,
         "Equations": writer.equations,
         "Compartments and parameters": writer.values,
         "Basic reproduction number": writer.reproduction,
+        "Sensitivity of R0": writer.sensitivity,
+        "Equilibria and stability": writer.equilibria,
         "Time course": writer.time_course,
     }
     title = model.name or "Model"
     parts, omitted = [f"<h1>{escaped(title)}</h1>", *writer.introduction()], {}
     for heading, section in sections.items():
+        if section == writer.sensitivity and "Basic reproduction number" in omitted:
+            continue
         parts.append(f"<section>\n<h2>{heading}</h2>")
         with warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", cm.CompartmentsWarning)
@@ -175,7 +182,7 @@ class _Writer:
         rows = [
             (
                 self._name(name),
-                self._value(model.initial[name]),
+                numeral(model.initial[name]),
                 escaped(part.units),
                 "yes" * part.infected,
                 escaped(part.description),
@@ -187,7 +194,7 @@ class _Writer:
         parameters = [
             (
                 self._name(name),
-                self._value(part.value) if name in model.constants else "varies with time",
+                numeral(model.constants[name]) if name in model.constants else "varies with time",
                 escaped(part.units),
                 escaped(part.description),
             )
@@ -216,15 +223,17 @@ class _Writer:
         value = formula_pieces(numbers.r0)
         right = value if formula is None else [*_cut(formula_pieces(formula)), f"= {value[0]}"]
         yield self.page.equations([(R0, right)])
+        verdict = f"<i>R</i><sub>0</sub> is {numeral(numbers.r0)}"
         if routes and len(routes) > 1:
             from compartments.compiler.algebra import value_of
 
             shares = (
-                f"{self._value(float(value_of(term, numbers.symbolic.values)))} through "
+                f"{numeral(float(value_of(term, numbers.symbolic.values)))} through "
                 + self._name(name)
                 for name, term in routes.items()
             )
-            yield f"<p>The terms are {', '.join(shares)}.</p>"
+            verdict += f": {', '.join(shares)}"
+        yield f"<p>At these values {verdict}.</p>"
         yield from map(paragraph, numbers.notes)
         yield "<h3>Disease-free state</h3>"
         yield self._disease_free(symbolic("disease_free"))
@@ -266,6 +275,40 @@ class _Writer:
             for name, matrix in matrices.items()
         )
 
+    def sensitivity(self) -> Iterator[str]:
+        indices = cm.elasticities(self.model, at=self._at, time=self._time)
+        ranked = [(name, index) for name, index in indices.ranked() if index != 0]
+        largest = max((abs(x) for _, x in ranked if math.isfinite(x)), default=1.0)
+        yield paragraph("The percentage by which R0 changes when a parameter grows by 1%.")
+        rows = [
+            (self._name(name), numeral(x), page.bar(x / largest) if math.isfinite(x) else "")
+            for name, x in ranked[:MOST_ROWS]
+        ]
+        yield page.table(("Parameter", "Elasticity", ""), rows, len(ranked))
+        if idle := [name for name, index in indices.items() if index == 0]:
+            yield f"<p>It is 0 for {', '.join(map(self._name, idle[:MOST_ROWS]))}.</p>"
+        yield from (paragraph(x) for x in indices.notes if x not in self._generation.notes)
+
+    def equilibria(self) -> Iterator[str]:
+        if len(self.model.compartments) > MOST_ROWS:
+            raise cm.AnalysisError(
+                f"A report has equilibria for up to {MOST_ROWS} compartments. Call equilibria()."
+            )
+        found = cm.equilibria(self.model, time=self._time)
+        yield paragraph(
+            f"Non-negative equilibria: {len(found)}. The list is "
+            + ("proven complete." if found.complete else "from a search, and not proven complete.")
+        )
+        if shown := found[:MOST_EQUILIBRIA]:
+            rows = [[self._name(k), *(numeral(x.state[k]) for x in shown)] for k in shown[0].state]
+            rows.append(["Stability", *(x.stability for x in shown)])
+            roots = ([numeral(z) for z in x.eigenvalues if z.imag >= 0][:4] for x in shown)
+            rows.append(["Rightmost eigenvalues", *map("<br>".join, roots)])
+            yield page.table(["", *(x.kind.capitalize() for x in shown)], rows)
+        if len(found) > len(shown):
+            yield paragraph(f"The first {len(shown)} are shown.", "aside")
+        yield from map(paragraph, found.notes)
+
     def time_course(self) -> Iterator[str]:
         import matplotlib as mpl
         from matplotlib.figure import Figure
@@ -282,5 +325,5 @@ class _Writer:
             mpl.rc_context({"svg.hashsalt": "report", "svg.fonttype": "path"}),
         ):
             figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-        data = base64.b64encode(buffer.getvalue()).decode()
-        yield f'<figure><img alt="Compartments against time" src="data:image/svg+xml;base64,{data}"></figure>'
+        image = "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+        yield f'<figure><img alt="Compartments against time" src="{image}"></figure>'

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Source = Model | Trajectory
 
-SCALE_GAP = 20.0
+SCALE_GAP = 10.0
 """A curve whose peak is this many times below a panel's goes to the next panel."""
 MOST_PANELS = 4
 _WARM = (style.VERMILION, style.ORANGE, style.PURPLE)
@@ -48,13 +48,8 @@ def _label(model: Model, name: str) -> str:
 
 
 def _axis_label(model: Model, name: str) -> str:
-    """A compartment's description, symbol and units, where it has them and they are short."""
-    label, part = _label(model, name), _base(model).compartments.get(name)
-    if part is None:
-        return label
-    if 0 < len(text := part.description) <= 24 and text != name:
-        label = f"{style.literal(text[0].upper() + text[1:])}, {label}"
-    return f"{label} ({style.literal(part.units)})" if part.units else label
+    part = _base(model).compartments.get(name)
+    return style.axis_label(name, part) if part else _label(model, name)
 
 
 def _panels(model: Model, series: Mapping[str, Array]) -> list[list[str]]:
@@ -64,9 +59,11 @@ def _panels(model: Model, series: Mapping[str, Array]) -> list[list[str]]:
     for power in itertools.count(1):
         groups: list[list[str]] = []
         for name in sorted(series, key=lambda x: (x in pools, -peaks[x])):
-            if not groups or (name in pools) != (groups[-1][0] in pools):
-                groups.append([])
-            elif 0 < peaks[name] < peaks[groups[-1][0]] / SCALE_GAP**power:
+            if (
+                not groups
+                or (name in pools) != (groups[-1][0] in pools)
+                or 0 < peaks[name] < peaks[groups[-1][0]] / SCALE_GAP**power
+            ):
                 groups.append([])
             groups[-1].append(name)
         if len(groups) <= MOST_PANELS:
@@ -136,10 +133,12 @@ def plot_run(
             panel.plot(run.t, series[name], label=_label(model, name), **pens[name])
         _frame_time(panel, (series[name] for name in group), log)
         is_last = panel is stack[-1]
-        ylabel = _axis_label(model, group[0]) if len(series) == 1 else _size_label(model, group)
+        ylabel = _size_label(model, group)
+        if len(group) == 1:
+            ylabel = (_axis_label if len(groups) == 1 else _label)(model, group[0])
         style.finish(panel, style.time_label(model.time_unit) if is_last else None, ylabel)
         panel.tick_params(labelbottom=is_last)
-        if len(series) > 1:
+        if len(group) > 1:
             style.legend(panel, outside=True, ncols=1 + len(group) * len(groups) // 15)
     ax.figure.align_ylabels(stack)
     return ax
@@ -196,7 +195,7 @@ def plot_scenarios(
     runs = _runs(sources, times)
     names = {label: name or _all_infected(run.model) for label, run in runs.items()}
     series = {label: _series(run, names[label]) for label, run in runs.items()}
-    ax = style.axes(ax)
+    ax = style.axes(ax, figure_size(1))
     for index, (label, run) in enumerate(runs.items()):
         pen = style.line(index) | {"linestyle": style.DASHES[index % len(style.DASHES)]}
         ax.plot(run.t, series[label], label=style.literal(label), **pen)
@@ -205,7 +204,7 @@ def plot_scenarios(
     short = len(shown) == 1 and (name or len(as_expression(*shown).names()) <= 3)
     ylabel = _axis_label(model, *shown) if short else "Infected"
     style.finish(ax, style.time_label(model.time_unit), ylabel)
-    style.legend(ax, outside=len(runs) > 5, handles=ax.lines[-len(runs) :])
+    style.legend(ax, outside=True, handles=ax.lines[-len(runs) :])
     return ax
 
 
@@ -238,15 +237,16 @@ def plot_phase(
     labelled = isinstance(sources, Mapping)
     handles = []
     for index, (label, curve) in enumerate(zip(runs, curves, strict=True)):
-        pen = style.line(index if labelled else 0) | {"lw": 1.1}
+        pen: dict[str, Any] = style.line(index if labelled else 0) | {"lw": 1.1}
         handles += ax.plot(*curve, label=style.literal(label), **pen)
         ax.plot(*curve[:, :1], "o", ms=4.5, mfc="white", mec=pen["color"], zorder=3)
         if z is None:
             _mark_direction(ax, curve, spans, pen["color"])
     model = next(iter(runs.values())).model
-    style.finish(ax, _axis_label(model, x), _axis_label(model, y))
-    if z is not None:
-        _finish_3d(ax, _axis_label(model, z))
+    if z is None:
+        style.finish(ax, _axis_label(model, x), _axis_label(model, y))
+    else:
+        _finish_3d(style.finish(ax, _label(model, x), _label(model, y)), _label(model, z))
     if labelled:
         style.legend(ax, handles=handles)
     return ax
@@ -264,8 +264,9 @@ def _mark_direction(ax: Axes, curve: Array, spans: Array, colour: str) -> None:
 
 def _finish_3d(ax: Any, zlabel: str) -> None:
     ax.set_zlabel(zlabel, **style.FONT)
-    ax.set_box_aspect(None, zoom=0.86)
+    ax.set_box_aspect(None, zoom=0.9)
     ax.locator_params(nbins=4)
+    ax.tick_params(pad=1)
     ax.grid(False)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.pane.set(edgecolor="#C8CDD2", alpha=1, facecolor="#FAFBFC")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from compartments.model.latex import name_to_latex
+from compartments.model.parts import Compartment, Parameter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ PURPLE, SKY, INK, GREY = "#CC79A7", "#56B4E9", "#1F2933", "#66707A"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)))
 LINE_WIDTH = 1.5
+LONGEST_DESCRIPTION = 32
 FIGURE_SIZE = (5.2, 3.4)
 FONT: dict[str, Any] = {"fontfamily": "STIXGeneral", "math_fontfamily": "cm", "fontsize": 11}
 """Keywords for any matplotlib text."""
@@ -30,6 +32,14 @@ def symbol(name: str) -> str:
 def literal(text: str) -> str:
     """A user's text, which matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def axis_label(name: str, part: Compartment | Parameter) -> str:
+    """A symbol, after its description if that is short, and with its units."""
+    label = symbol(name)
+    if 0 < len(text := part.description) <= LONGEST_DESCRIPTION and text != name:
+        label = f"{literal(text[0].upper() + text[1:])}, {label}"
+    return f"{label} ({literal(part.units)})" if part.units else label
 
 
 def time_label(unit: str) -> str:

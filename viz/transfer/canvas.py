@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
+import logging
+from collections.abc import Iterator
 from typing import Any
 
 import matplotlib as mpl
@@ -119,10 +122,22 @@ def draw(geometry: Geometry, palette: Palette, ax: Axes) -> Axes:
 
 def to_figure(geometry: Geometry, palette: Palette) -> Figure:
     frame = geometry.frame
-    figure = Figure((frame.width / 72, frame.height / 72), facecolor="white", layout="none")
+    figure = Figure((frame.width / 72, frame.height / 72), facecolor="white")
+    figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     draw(geometry, palette, figure.add_axes((0, 0, 1, 1)))
     return figure
+
+
+@contextlib.contextmanager
+def _quiet_fonts() -> Iterator[None]:
+    """fontTools complains of the dates in Computer Modern each time that it is embedded."""
+    logger = logging.getLogger("fontTools.ttLib.tables._h_e_a_d")
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was
 
 
 def to_bytes(figure: Figure, kind: str, dpi: float) -> bytes:
@@ -130,6 +145,10 @@ def to_bytes(figure: Figure, kind: str, dpi: float) -> bytes:
     buffer = io.BytesIO()
     dpi = min(dpi, LARGEST_IMAGE / max(figure.get_size_inches()))
     metadata = {"CreationDate": None} if kind == "pdf" else None
-    with standard_mathtext(), mpl.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
+    with (
+        _quiet_fonts(),
+        standard_mathtext(),
+        mpl.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}),
+    ):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     return buffer.getvalue()

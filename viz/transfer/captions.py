@@ -33,9 +33,10 @@ def captioned(schematic: Schematic, model: Model, labels: Labels) -> Schematic:
     """The schematic with labels, where a rate too long for an arrow is a symbol in the key."""
     if labels == "none":
         return schematic
+    key: list[tuple[str, ...]] = []
     if labels == "names":
         names = (", ".join(link.flows).replace("_", " ") for link in schematic.links)
-        texts, key = [words(shorten(name, 48), 9) for name in names], []
+        texts = [words(shorten(name, 48), 9) for name in names]
     else:
         per_capita = labels == "per_capita"
         rates = [x.per_capita if per_capita else x.rate for x in schematic.links]

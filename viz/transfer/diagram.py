@@ -137,9 +137,10 @@ def diagram(
 ) -> Diagram:
     """The transfer diagram of a model.
 
-    ``labels`` is "per_capita", "rates", "names" or "none". ``pins`` puts compartments in
-    (column, row) cells. ``influences`` are drawn unless there are too many to read. ``flux`` sets arrow widths by the rates at a state (``True`` is the
-    initial state) and ``time``. ``expand`` draws every stratum of a stratified model.
+    ``labels`` is "per_capita", "rates", "names" or "none". ``influences`` are drawn unless there
+    are too many to read. ``pins`` puts compartments in (column, row) cells. ``flux`` sets arrow
+    widths by the rates at a state (``True`` is the initial one) and ``time``. ``expand`` draws
+    every stratum of a stratified model.
 
     ``like`` keeps the cells of another diagram. ``added``, ``changed`` and ``removed`` name the
     flows and compartments to highlight; removed ones are taken from the model of ``like``.

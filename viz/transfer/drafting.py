@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
@@ -27,7 +28,7 @@ from compartments.viz.transfer.geometry import (
 )
 from compartments.viz.transfer.lattice import PITCH, Lattice
 from compartments.viz.transfer.schematic import Link, Schematic
-from compartments.viz.transfer.spacing import boxes, tuckable
+from compartments.viz.transfer.spacing import boxes
 
 INFLUENCE_WIDTH = 0.7
 SLANT_LIKING = 6.0
@@ -45,10 +46,10 @@ class Crowded(Exception):
 class Habits:
     """Choices that no rule settles. Layout tries them in turn and keeps what is cheaper."""
 
-    tucked: bool = False
     influences_below: bool = False
     labels_last: bool = False
     farthest_first: bool = False
+    returns_around: bool = False
     outward: bool = False
     influences_last: bool = False
     stubs_last: bool = False
@@ -57,23 +58,20 @@ class Habits:
 
 
 class Draft:
-    """``cost`` adds up length, bends, crossings and awkward places; drawing stops past ``limit``."""
-
     def __init__(
         self,
         schematic: Schematic,
         cells: Mapping[str, Cell],
+        tucked: Mapping[str, int],
         room: int,
         habits: Habits,
-        limit: float = math.inf,
     ) -> None:
         self.links, self.cells, self.habits = schematic.links, cells, habits
         self._nodes = schematic.nodes
         people = [name for name, node in schematic.nodes.items() if not node.pool]
         self._main_row = cells[people[0]][1] if people else 0
-        tucked = tuckable(schematic, cells) if habits.tucked else {}
         self.boxes: dict[str, Box] = boxes(schematic, cells, room + habits.roomy, tucked)
-        self.cost, self._limit = 0.0, limit
+        self.cost = 0.0
         self._drawn: dict[int, Arrow] = {}
         self._influences: dict[int, list[Arrow]] = {}
         widest = max((link.width for link in self.links), default=0)
@@ -87,9 +85,12 @@ class Draft:
         influences = itertools.chain.from_iterable(self._influences.values())
         return (*(self._drawn[index] for index in sorted(self._drawn)), *influences)
 
-    def draw(self) -> None:
-        """Draw every link and influence, or raise ``Crowded``."""
-        straight, slants, keep_sides = {}, not self.habits.square, not self.habits.labels_last
+    def draw(self, limit: float) -> float:
+        """Draw everything and give the cost: length, bends, crossings and awkward places.
+
+        Raises ``Crowded`` when something does not fit or the cost passes the limit.
+        """
+        straight, slants, keep_sides = {}, not self.habits.square, self.habits.returns_around
         lines = ports.straight_lines(
             self.lattice, self.links, self.cells, self.boxes, slants, keep_sides
         )
@@ -97,9 +98,10 @@ class Draft:
             straight[index] = points
             self.lattice.add_line(points, self.links[index].kind == "production")
             self.cost += math.dist(*points) / PITCH + 2 * (min(map(abs, direction(*points))) > 0.01)
+        pairs = Counter(frozenset(self.links[index].ends) for index in straight)
         for index, points in straight.items():
             link = self.links[index]
-            if self.habits.labels_last and link.drivers:
+            if link.drivers and (self.habits.labels_last or pairs[frozenset(link.ends)] > 1):
                 link = attrs.evolve(link, label=None)
             self._keep(index, self._labelled(link, points))
         stubs = [k for k, link in enumerate(self.links) if link.is_stub]
@@ -109,7 +111,7 @@ class Draft:
             if index not in late:
                 self._draw_stub(index)
         for _, index, driver in sorted(self._routing_jobs()):
-            if self.cost > self._limit:
+            if self.cost > limit:
                 raise Crowded
             if driver < 0:
                 self._draw_routed(index)
@@ -117,11 +119,11 @@ class Draft:
                 link = self.links[index]
                 self._draw_influence(index, *link.drivers[driver])
                 complete = len(self._influences[index]) == len(link.drivers)
-                if complete and self.habits.labels_last and index in straight:
+                if complete and link.label and not self._drawn[index].label:
                     self._keep(index, self._labelled(link, straight[index]))
         for index in late:
             self._draw_stub(index)
-        self.cost += ANY_CROSSING * self.lattice.obstacles.crossings
+        return self.cost + ANY_CROSSING * self.lattice.obstacles.crossings
 
     def settle_labels(self) -> None:
         """Move each label to its best place now that everything else is known."""
@@ -160,7 +162,7 @@ class Draft:
 
     def _reserve_mark(self, arrow: Arrow) -> None:
         if arrow.delay:
-            self.lattice.add_label(around(arrow.delay[0], 3, 3))
+            self.lattice.add_label(around(arrow.delay[0], 4.6, 4.6))
 
     def _arrow(self, link: Link, points: Sequence[Point], label: Label | None) -> Arrow:
         return Arrow(
@@ -181,26 +183,23 @@ class Draft:
         if link.label is None:
             return self._arrow(link, points, None)
         width, height = link.label.width, link.label.height
-        gap = self.lattice.clearance + 0.2 + 1.5 * link.delayed
+        gap = self.lattice.clearance + 0.2 + 2.5 * link.delayed
         away = self._away_from_drivers(link, points)
-        twinned = sum(set(x.ends) == set(link.ends) for x in self.links) > 1
-        twinned &= len(points) == 2 and points[0][1] != points[1][1]
-        ideal = 0.25 if link.drivers and twinned else 0.5
         longest = max(itertools.starmap(math.dist, itertools.pairwise(points)))
         own, centres, costs = tuple(itertools.pairwise(points)), [], []
         for start, end in own:
             (dx, dy), length = direction(start, end), math.dist(start, end)
             reach = abs(dy) * (width / 2 + gap) + abs(dx) * (height / 2 + gap)
             on_line = np.outer(_SHARES * length - 1, (dx, dy)) + start
-            overhang = (abs(dx) * width + abs(dy) * height) / 2 - (
-                0.5 - abs(_SHARES - 0.5)
-            ) * length
-            cost = 6 * abs(_SHARES - ideal) + 3 * (1 - length / longest) + 0.3 * overhang.clip(0)
+            extent = abs(dx) * width + abs(dy) * height
+            overhang = (extent - length) / 2 + abs(_SHARES - 0.5) * length
+            cost = 6 * abs(_SHARES - 0.5) + 3 * (1 - length / longest) + 0.3 * overhang.clip(0)
             for outward in ((dy, -dx), (-dy, dx)):
                 centres.append(on_line + np.multiply(outward, reach))
                 costs.append(cost - outward[0] * away[0] - outward[1] * away[1])
         places, obstacles = np.concatenate(centres), self.lattice.obstacles
-        rects = np.hstack([places - (width / 2, height / 2), places + (width / 2, height / 2)])
+        half = np.array([width, height]) / 2
+        rects = np.hstack([places - half, places + half])
         free = obstacles.has_room(rects, self.lattice.clearance, also=own)
         if not free.any():
             return None
@@ -234,7 +233,7 @@ class Draft:
         upward = row < self._main_row or (row == self._main_row and self.habits.outward)
         options = ports.stub_places(box, link.target is not None, self.cells, drivers, upward)
         stretched = (
-            (cost + 3 * extra, root, way, length + PITCH * extra)
+            (cost + 4 * extra, root, way, length + PITCH * extra)
             for cost, root, way in options
             for extra in (0, 3, 6)
         )
@@ -284,13 +283,18 @@ class Draft:
         ends = ports.on_arrow(self.lattice, onto, self.boxes[driver])
         for other in earlier:
             if other.delay is None:
-                ends |= ports.joining(self.lattice, other)
-        cost, points = math.inf, list[Point]()
+                ends |= ports.junctions(self.lattice, other, leaving=False)
+        for other_index, others in self._influences.items():
+            # A line that several drivers share cannot fork: the branch would carry them all.
+            if others and self.links[other_index].drivers == ((driver, False),):
+                starts = ports.junctions(self.lattice, others[0], leaving=True) | starts
+        cost, points, forks, joins = math.inf, list[Point](), False, False
         if not self.habits.square:
             cost, points = ports.direct_line(self.lattice, self.boxes[driver], onto, DASHED_CROSSES)
-        routed, joins = ports.connect(self.lattice, starts, ends, DASHED_CROSSES), False
+        routed = ports.connect(self.lattice, starts, ends, DASHED_CROSSES)
         if routed is not None and routed[0] < cost - SLANT_LIKING:
-            cost, points, joins = 1.2 * routed[0], routed[1], ends[routed[2][-1]].joins
+            cost, points, spots = routed
+            cost, forks, joins = 1.3 * cost, starts[spots[0]].junction, ends[spots[-1]].junction
         if math.isinf(cost):
             raise Crowded
         arrow = Arrow(
@@ -303,6 +307,7 @@ class Draft:
             status="removed" if onto.status == "removed" else "",
             delay=_delay_mark(points, False) if delayed else None,
             joins=joins,
+            forks=forks,
         )
         self.cost += 0.7 * cost
         self.lattice.add_line(points, dashed=True)

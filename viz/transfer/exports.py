@@ -27,22 +27,22 @@ def _label(link: Link, labels: Labels) -> str:
     return f"{text} ({note})" if text and note else text
 
 
-def _edges(schematic: Schematic, labels: Labels, ids: dict[str, str]) -> Iterator[_Edge]:
-    """Edges between nodes, points outside (o1, ...) and points where influences land (j1, ...)."""
+def _edges(schematic: Schematic, labels: Labels) -> Iterator[_Edge]:
+    """Edges between nodes and points. A point's name has a space, which no compartment's has."""
     for index, link in enumerate(schematic.links):
-        start, end = (ids[x] if x else f"o{index}" for x in (link.source, link.target))
+        start, end = (name or f"outside {index}" for name in (link.source, link.target))
         dashed = link.kind in ("production", "pulse")
         if link.drivers:
-            yield _Edge(start, f"j{index}", "", dashed, link.infection, head=False)
-            start = f"j{index}"
+            yield _Edge(start, f"flow {index}", "", dashed, link.infection, head=False)
+            start = f"flow {index}"
         yield _Edge(start, end, _label(link, labels), dashed, link.infection)
         for name, delayed in link.drivers:
-            yield _Edge(ids[name], start, "delayed" if delayed else "", dashed=True)
+            yield _Edge(name, start, "delayed" if delayed else "", dashed=True)
 
 
-def _points(edges: list[_Edge], ids: dict[str, str]) -> list[str]:
-    named = set(ids.values())
-    return list({end: None for edge in edges for end in edge[:2] if end not in named})
+def _points(edges: list[_Edge]) -> dict[str, bool]:
+    """Each point, and whether it is the outside rather than where influences land."""
+    return {end: end.startswith("outside") for edge in edges for end in edge[:2] if " " in end}
 
 
 def _quoted(text: str) -> str:
@@ -50,20 +50,19 @@ def _quoted(text: str) -> str:
 
 
 def to_dot(schematic: Schematic, labels: Labels, palette: Palette, title: str) -> str:
-    ids = {name: _quoted(f"{name} ") for name in schematic.nodes}
-    edges = list(_edges(schematic, labels, ids))
+    edges = list(_edges(schematic, labels))
     lines = ["rankdir=LR", "node [shape=box, style=filled]"]
     for name, node in schematic.nodes.items():
         fill = palette.infected_fill if node.infected else palette.fill
         shape = "ellipse" if node.pool else "box3d" if node.stacked else "box"
-        lines.append(f'{ids[name]} [label={_quoted(name)}, shape={shape}, fillcolor="{fill}"]')
-    for point in _points(edges, ids):
-        lines.append(f"{point} [shape=point{', style=invis' if point[0] == 'o' else ''}]")
+        lines.append(f'{_quoted(name)} [shape={shape}, fillcolor="{fill}"]')
+    for point, outside in _points(edges).items():
+        lines.append(f"{_quoted(point)} [shape=point{', style=invis' * outside}]")
     for edge in edges:
         options = [f"label={_quoted(edge.label)}"]
         options += ["style=dashed"] * edge.dashed + ["arrowhead=none"] * (not edge.head)
         options += [f'color="{palette.infection}", penwidth=2'] * edge.infection
-        lines.append(f"{edge.start} -> {edge.end} [{', '.join(options)}]")
+        lines.append(f"{_quoted(edge.start)} -> {_quoted(edge.end)} [{', '.join(options)}]")
     body = "".join(f"  {line};\n" for line in lines)
     return f"digraph {_quoted(words(title).source)} {{\n{body}}}\n"
 
@@ -73,19 +72,20 @@ def _entities(text: str) -> str:
 
 
 def to_mermaid(schematic: Schematic, labels: Labels, palette: Palette) -> str:
-    ids = {name: f"c{index}" for index, name in enumerate(schematic.nodes)}
-    edges = list(_edges(schematic, labels, ids))
+    edges = list(_edges(schematic, labels))
+    points = _points(edges)
+    ids = {name: f"n{index}" for index, name in enumerate([*schematic.nodes, *points])}
     lines = []
     for name, node in schematic.nodes.items():
         shape = '(["{}"])' if node.pool else '[["{}"]]' if node.stacked else '["{}"]'
         lines.append(ids[name] + shape.format(_entities(name)) + ":::infected" * node.infected)
-    lines += [f'{point}((" ")){":::outside" * (point[0] == "o")}' for point in _points(edges, ids)]
+    lines += [f'{ids[point]}((" ")){":::outside" * outside}' for point, outside in points.items()]
     for edge in edges:
         shafts = (
             ("-.-", "-.->") if edge.dashed else ("===", "==>") if edge.infection else ("---", "-->")
         )
         label = f'|"{_entities(edge.label)}"|' if edge.label else ""
-        lines.append(f"{edge.start} {shafts[edge.head]}{label} {edge.end}")
+        lines.append(f"{ids[edge.start]} {shafts[edge.head]}{label} {ids[edge.end]}")
     lines.append(f"classDef infected fill:{palette.infected_fill},stroke:{palette.infection}")
     lines.append("classDef outside fill:none,stroke:none")
     return "flowchart LR\n" + "".join(f"  {line}\n" for line in lines)

@@ -138,7 +138,8 @@ class Arrow:
     """A line through ``points``, drawn with rounded corners.
 
     An influence has the ``flows`` that it modulates and no ``target``. It has no head where it
-    ``joins`` another influence on the same flows. ``delay`` is a point and direction on the line.
+    ``joins`` another influence on the same flows, and one that ``forks`` starts on another from
+    the same source. ``delay`` is a point and direction on the line.
     """
 
     kind: Kind
@@ -152,6 +153,7 @@ class Arrow:
     label: Label | None = None
     delay: tuple[Point, Point] | None = None
     joins: bool = False
+    forks: bool = False
 
     @property
     def segments(self) -> Iterator[tuple[Point, Point]]:
@@ -194,8 +196,8 @@ class Arrow:
         """The two strokes across the line that mark a delay."""
         if self.delay is None:
             return ()
-        (at, way), reach = self.delay, 2.6 + self.width / 2
-        return tuple((moved(at, way, x, reach), moved(at, way, x, -reach)) for x in (-1.3, 1.3))
+        (at, way), reach = self.delay, 3.6 + self.width / 2
+        return tuple((moved(at, way, x, reach), moved(at, way, x, -reach)) for x in (-1.5, 1.5))
 
     @property
     def rect(self) -> Rect:

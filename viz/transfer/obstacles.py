@@ -79,7 +79,7 @@ class Obstacles:
         )
 
     def toll(self, line: Segment, onto: Segment, margin: float, crossing: Sequence[float]) -> float:
-        """What a line from a box to a segment pays for crossings; infinite if it grazes anything."""
+        """What a line from a box to a segment pays for crossings; infinite if it grazes."""
         if self._meets_rect((towards(*line, 2.5 * margin), line[1]), margin):
             return math.inf
         total, way = 0.0, direction(*line)
@@ -99,7 +99,7 @@ class Obstacles:
         region = tuple(grown[:, :2].min(0).tolist()), tuple(grown[:, 2:].max(0).tolist())
         lines = [*also, *(x for x, _ in self._lines_near(region, 0) if x not in but)]
         blocked = _overlap(grown, np.array(self.rects)).any(1)
-        return ~(blocked | _cut(grown, np.reshape(lines, (-1, 4))).any(1)) if lines else ~blocked
+        return np.asarray(~(blocked | _cut(grown, np.reshape(lines, (-1, 4))).any(1)))
 
 
 def _overlap(rects: Array, others: Array) -> NDArray[np.bool_]:

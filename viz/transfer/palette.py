@@ -46,7 +46,7 @@ class Palette:
 
     def arrow(self, arrow: Arrow) -> Pen:
         dashes = {"influence": (3.0, 2.2), "production": (3.6, 2.2), "pulse": (1.1, 1.7)}
-        role = arrow.kind if arrow.kind in dashes else "flow"
+        role: str = arrow.kind if arrow.kind in dashes else "flow"
         pen = Pen(role, self.ink, self.ink, arrow.width, dashes.get(arrow.kind, ()))
         if arrow.kind == "influence":
             pen = attrs.evolve(pen, colour=self.faint)

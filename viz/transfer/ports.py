@@ -22,7 +22,7 @@ class Port(NamedTuple):
 
     cost: float
     tail: tuple[Point, ...]
-    joins: bool = False
+    junction: bool = False
     #: A spot on the tail, which the route must not use or it would double back.
     run_in: Spot | None = None
 
@@ -122,27 +122,27 @@ def _focus(box: Box, toward: Point) -> Point:
     return x + math.copysign(inset, toward[0] - x), y
 
 
-def joining(lattice: Lattice, influence: Arrow) -> dict[Spot, Port]:
-    """The spots from which a line can turn into an influence and go on with it."""
-    found = {}
-    segments = list(influence.segments)
+def junctions(lattice: Lattice, influence: Arrow, leaving: bool) -> dict[Spot, Port]:
+    """The spots from which a line can turn into an influence, or at which it can fork from one."""
+    found, segments = {}, list(influence.segments)
     for index, (start, end) in enumerate(segments):
         way = direction(start, end)
         if min(map(abs, way)) > 0.01:
             continue
-        layer, last = int(abs(way[0]) > 0.5), index == len(segments) - 1
-        first = lattice.point(lattice.spot(0, start))
-        for step in range(2 if index == 0 else 0, int(math.dist(first, end) / PITCH) + 1):
+        across, first = int(abs(way[0]) > 0.5), lattice.point(lattice.spot(0, start))
+        if index > 0 and not leaving:
+            behind = lattice.spot(1 - across, moved(first, way, -PITCH))
+            found[behind] = Port(0.0, (moved(first, way, PITCH - 1),), junction=True)
+        for step in range(2, int((math.dist(first, end) - 12) / PITCH) + 1):
             meeting = moved(first, way, step * PITCH)
-            if math.dist(meeting, end) < (12 if last else 2 * PITCH - 1):
-                break
-            if step == 0:
-                behind = lattice.spot(1 - layer, moved(meeting, way, -PITCH))
-                found[behind] = Port(3.0, (moved(meeting, way, PITCH - 1),), joins=True)
-            is_plain = step > 1 and lattice.is_open(lattice.spot(layer, meeting))
-            for side in (1, -1) if is_plain else ():
-                spot = lattice.spot(layer, moved(meeting, way, 0, side * PITCH))
-                found[spot] = Port(7.0, (meeting, moved(meeting, way, 5)), joins=True)
+            if not lattice.is_open(lattice.spot(across, meeting)):
+                continue
+            tail = (
+                (moved(meeting, way, -5), meeting) if leaving else (meeting, moved(meeting, way, 5))
+            )
+            for side in (1, -1):
+                spot = lattice.spot(across, moved(meeting, way, 0, side * PITCH))
+                found[spot] = Port(7.0, tail, junction=True)
     return found
 
 
@@ -187,7 +187,7 @@ def straight_lines(
                 continue
             start, end = _focus(first, end), _focus(second, start)
         group = sorted(pairs[ends], key=lambda k: (not links[k].moves, not links[k].drivers))[:2]
-        if keep_sides and start[1] == end[1] and links[group[0]].drivers:
+        if keep_sides and links[group[0]].drivers:
             del group[1:]  # both sides are needed, for the label and the influence
         group.sort(key=lambda k: links[k].source != first.name)
         way, lines = direction(start, end), []
@@ -208,7 +208,9 @@ def stub_places(
     """(cost, root, direction) for each place where a birth or death could meet a box."""
     (column, row), rect = cells[box.name], box.rect
     taken, centre = set(cells.values()), rect.centre
-    liking = {LEFT: 0, UP: 3, DOWN: 6, RIGHT: 7} if inward else {DOWN: 0, UP: 4, RIGHT: 6, LEFT: 9}
+    liking: dict[Point, float] = (
+        {LEFT: 0, UP: 3, DOWN: 6, RIGHT: 7} if inward else {DOWN: 0, UP: 4, RIGHT: 6, LEFT: 9}
+    )
     if upward:
         liking[UP], liking[DOWN] = liking[DOWN] + 1.2, liking[UP]
     for way, cost in liking.items():
@@ -216,12 +218,12 @@ def stub_places(
         price = cost + faces_box * (12 if way[0] else 3)
         for step, edge in _sides(box, way):
             further = sum(math.dist(edge, x) - math.dist(centre, x) for x in drivers) / PITCH
-            off_centre = (11 + abs(abs(step) - 2) + 0.1 * step) * bool(step)
+            off_centre = (15 + 12 * box.pool + abs(abs(step) - 2) + 0.1 * step) * bool(step)
             yield price + off_centre + further, _on_outline(box, edge, way), way
     for dx, dy in itertools.product((1, -1), repeat=2):
         way = dx / math.sqrt(2), dy / math.sqrt(2)
         root = box.exit(_focus(box, moved(rect.centre, way, 1)), way)
-        yield 10 + ((dx < 0) + (dy < 0)) * (-0.5 if inward else 0.5), root, way
+        yield 13 + ((dx < 0) + (dy < 0)) * (-0.5 if inward else 0.5), root, way
 
 
 def tip_places(tip: Point, way: Point, width: float, height: float) -> Iterator[Point]:

@@ -25,7 +25,7 @@ def snapped(length: float, steps: int = 1) -> float:
 
 def _name(node: Node) -> Text:
     latex = name_to_latex(node.name)
-    return Text(latex, size=10.5 if latex.startswith(r"\mathrm") else 13)
+    return Text(latex, size=10 if latex.startswith(r"\mathrm") else 12)
 
 
 def _gaps(

@@ -13,6 +13,11 @@ PREAMBLE = r"""\usepackage{amsmath}
 \usepackage{tikz}
 \usetikzlibrary{arrows.meta}
 """
+_FIT = (
+    "% Shrinks a label that TeX sets wider than the room left for it.",
+    r"\def\fit#1#2{\resizebox{\ifdim\width>#1 #1\else\width\fi}{!}{#2}}",
+    r"\nulldelimiterspace=0pt",
+)
 
 
 def to_document(geometry: Geometry, palette: Palette) -> str:
@@ -38,7 +43,8 @@ def _point(point: Point) -> str:
 
 def _typeset(label: Label) -> str:
     text = label.text
-    return f"${text.full_size}$" if text.math else escape_text(text.source)
+    source = f"${text.full_size}$" if text.math else escape_text(text.source)
+    return source if text.width < 36 else rf"\fit{{{text.width + 3:.0f}pt}}{{{source}}}"
 
 
 def _font(size: float) -> str:
@@ -66,10 +72,11 @@ class _Picture:
         for label in geometry.key:
             place = f"anchor=base west, {self._text(label, palette.ink)}"
             body.append(rf"\node[{place}] at {_point(label.origin)} {{{_typeset(label)}}};")
-        lines = [rf"\definecolor{{{name}}}{{HTML}}{{{x[1:]}}}" for x, name in self._colours.items()]
-        lines.append(r"\begin{tikzpicture}[x=1pt, y=1pt,")
+        colours = [rf"\definecolor{{{k}}}{{HTML}}{{{x[1:]}}}" for x, k in self._colours.items()]
+        lines = [r"\begin{tikzpicture}[x=1pt, y=1pt,"]
         lines += [f"    {role}/.style={{{options}}}," for role, options in self._styles.items()]
-        return "\n".join([*lines, "  ]", *(f"  {line}" for line in body), "\\end{tikzpicture}\n"])
+        lines += [f"  {line}" for line in ("]", *colours, *_FIT, *body)]
+        return "\n".join([*lines, "\\end{tikzpicture}\n"])
 
     def _colour(self, colour: str) -> str:
         return self._colours.setdefault(colour, f"diagram{len(self._colours) + 1}")
@@ -109,12 +116,10 @@ class _Picture:
         return [f"preaction={{draw={self._colour(pen.halo)}, solid, -, line width={width}pt}}"]
 
     def _end(self, name: str | None, point: Point) -> str:
-        """A point on a box as an angle from its node, so that it follows if the node is moved."""
+        """A point on a box relative to its node, so that it follows if the node is moved."""
         if name is None or (box := self._boxes[name]).stacked:
             return _point(point)
         dx, dy = point[0] - box.rect.centre[0], point[1] - box.rect.centre[1]
-        if abs(dx) < box.rect.width / 2 - 0.01 and abs(dy) < box.rect.height / 2 - 0.01:
-            return f"([shift={{{_point((dx, dy))}}}]{self._names[name]}.center)"
         if min(abs(dx), abs(dy)) < 0.01:
             sides = ("east", "west") if abs(dx) > abs(dy) else ("south", "north")
             return f"({self._names[name]}.{sides[dx + dy < 0]})"
@@ -134,8 +139,10 @@ class _Picture:
         if arrow.joins:
             style += ", -"
         if len(arrow.points) > 2:
-            shortest = min(math.dist(*segment) for segment in arrow.segments)
-            style += f", rounded corners={number(min(CORNER, shortest / 2))}pt"
+            lengths = [math.dist(*segment) for segment in arrow.segments]
+            room = [lengths[0], lengths[-1] - arrow.head_size[0] * (not arrow.joins)]
+            radius = min(CORNER, *room, *(length / 2 for length in lengths[1:-1]))
+            style += f", rounded corners={number(radius)}pt"
         first, *corners, last = arrow.points
         path = [
             self._end(arrow.source, first),
