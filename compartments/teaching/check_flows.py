@@ -93,8 +93,7 @@ def _negative(drivers: Drivers, flow: Flow) -> Finding | None:
     names = rate.names()
     if any(x in model.compartments and model.compartments[x].signed for x in names):
         return None
-    plain = not any(is_op(x, "neg") for x in rate.walk())
-    if plain and all(model.constants.get(x, 0) >= 0 for x in names):
+    if not any((drivers.sample(x, empty=target) < 0).any() for x in _signed_factors(model, rate)):
         return None
     usual = np.nan_to_num(np.abs(drivers.sample(rate)), posinf=0).max()
     if not (drivers.sample(rate, empty=target) < -1e-9 * usual).all():
@@ -107,6 +106,17 @@ def _negative(drivers: Drivers, flow: Flow) -> Finding | None:
         f"Check its signs and values (a share above 1?), or write the loss as a flow out of "
         f"{target} that has a factor {target}.",
     )
+
+
+def _signed_factors(model: Model, node: Expression) -> Iterator[Expression]:
+    """The factors that may be negative. The others, such as long totals, need no trial."""
+    if is_op(node, "*", "/"):
+        for factor in node.children:
+            yield from _signed_factors(model, factor)
+    elif any(is_op(x, "neg") for x in node.walk()) or any(
+        model.constants.get(x, 0) < 0 for x in node.names()
+    ):
+        yield node
 
 
 def _is_made_of(drivers: Drivers, flow: Flow, others: Sequence[Flow], *more: Expression) -> bool:

@@ -135,10 +135,15 @@ class _Reader:
 
     def measure(self, node: Expression) -> _Measure:
         match node:
-            case Number(value):
-                return _Measure(numbers=(math.log(value or 1),))
             case Name(name):
                 return self.named[name]
+            case Number(value):
+                return _Measure(numbers=(math.log(value or 1),))
+            case Apply("*", (Number(value), Name(name))):  # most of a contact matrix
+                named = self.named[name]
+                return _Measure(
+                    named.unit, (*named.numbers[1 - _MOST_NUMBERS :], math.log(value or 1))
+                )
             case Past(name, lag):
                 self.require(lag, Name(TIME), "as a lag it must be in {}")
                 return self.named[name]
@@ -184,7 +189,9 @@ class _Reader:
         return _ANYTHING
 
     def alike(self, terms: Sequence[Expression]) -> _Measure:
-        pairs = [(term, self.measure(term)) for term in terms]
+        measured = ((term, self.measure(term)) for term in terms)
+        distinct = {(tuple(x.unit.powers.items()), bool(x.numbers)): (k, x) for k, x in measured}
+        pairs = list(distinct.values())
         first, wanted = min(pairs, key=lambda x: (bool(x[1].numbers), len(_unknowns(x[1].unit))))
         for term, measure in pairs:
             self.relate(term, measure, first, wanted, "")
