@@ -6,6 +6,7 @@ Two kinds of expected results are understood:
   .tar.gz archive, with an optional index.csv (case, in_scope);
 - a *-expected.json file that maps file names to {"times": [...], "values": {species: [...]}}.
 
+Where the second kind disagrees with us, libRoadRunner is run at a tighter tolerance to decide.
 A file with neither is only loaded and run. The exit status is 1 if any result is wrong or
 anything crashes. A refusal that names its cause is counted, and is not a failure.
 """
@@ -36,6 +37,10 @@ PUBLISHED_FLOOR = 1e-6
 Check = Callable[[], str | None]
 
 
+class LooseReference(Exception):
+    """The expected values differ from ours, and from a tighter run of their own solver."""
+
+
 def run(path: Path, times: Any) -> cm.Trajectory:
     return cm.simulate(cm.load(path), times, start=0, rtol=1e-10, negative="ignore")
 
@@ -49,14 +54,37 @@ def difference(name: str, times: Any, found: Any, wanted: Any, allowed: Any) -> 
     return None
 
 
-def check_published(path: Path, expected: dict[str, Any] | None) -> str | None:
-    result = run(path, expected["times"] if expected else [0, 100])
-    for name, values in (expected["values"] if expected else {}).items():
-        wanted = np.array(values)
+def first_fault(result: cm.Trajectory, values: dict[str, Any]) -> str | None:
+    for name, wanted in values.items():
         scale = np.maximum(np.abs(wanted), PUBLISHED_FLOOR * np.abs(wanted).max())
-        if fault := difference(name, result.t, result[name], wanted, PUBLISHED_TOLERANCE * scale):
+        allowed = PUBLISHED_TOLERANCE * scale
+        if fault := difference(name, result.t, result[name], np.array(wanted), allowed):
             return fault
     return None
+
+
+def tighter_reference(path: Path, times: Any, names: list[str]) -> dict[str, Any]:
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(str(path))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-14, 1e-40
+    runner.integrator.maximum_num_steps = 10**7
+    document = libsbml.readSBMLFromFile(str(path))
+    amounts = {
+        x.getId() for x in document.getModel().getListOfSpecies() if x.getHasOnlySubstanceUnits()
+    }
+    selections = [name if name in amounts else f"[{name}]" for name in names]
+    table = runner.simulate(times=list(times), selections=selections)
+    return dict(zip(names, np.array(table).T, strict=True))
+
+
+def check_published(path: Path, expected: dict[str, Any] | None) -> str | None:
+    result = run(path, expected["times"] if expected else [0, 100])
+    if expected is None or (fault := first_fault(result, expected["values"])) is None:
+        return None
+    if first_fault(result, tighter_reference(path, result.t, list(expected["values"]))):
+        return fault
+    raise LooseReference(f"{fault}; libRoadRunner at rtol 1e-14 agrees with us")
 
 
 def check_case(path: Path, case: str) -> str | None:
@@ -107,6 +135,8 @@ def checks(folder: Path) -> Iterator[tuple[str, str, Check]]:
 def outcome(check: Check) -> tuple[str, str]:
     try:
         fault = check()
+    except LooseReference as error:
+        return "passed against a tighter reference", str(error)
     except cm.CompartmentsError as error:
         return "refused", str(error)
     except Exception as error:
@@ -132,7 +162,7 @@ def main() -> int:
             if detail and not expected:
                 print(f"{verdict}: {name}: {detail.split(name + ': ')[-1]}", flush=True)
     for group, count in counts.items():
-        verdicts = ", ".join(f"{count[x]} {x}" for x in ("passed", "refused", "wrong", "crashed"))
+        verdicts = ", ".join(f"{n} {x}" for x, n in ({"wrong": 0} | dict(count)).items())
         print(f"{group}: {count.total()} files, {verdicts}")
     if not counts:
         parser.error(f"there are no SBML files under {options.folder}")

@@ -10,7 +10,15 @@ import attrs
 from compartments.io.model_reader import read_model_text
 from compartments.io.model_writer import model_text
 from compartments.io.sbml.exchange import read_sbml, sbml_text
-from compartments.io.text import NAME_THE_ENCODING, as_path, decode, read_bytes, warn, within
+from compartments.io.text import (
+    LARGEST_FILE,
+    NAME_THE_ENCODING,
+    as_path,
+    decode,
+    read_bytes,
+    warn,
+    within,
+)
 from compartments.model.errors import FileError
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model, as_model
@@ -64,6 +72,8 @@ def save(model: Model, path: PathLike) -> Path:
         if path.suffix.lower() not in MODEL_SUFFIXES:
             raise FileError("the name must end in .toml (a model file), or .xml or .sbml (SBML).")
         text = sbml_text(model) if path.suffix.lower() in SBML_SUFFIXES else model_text(model)
+    if len(text) > LARGEST_FILE:
+        warn(f"{path} is over {LARGEST_FILE // 10**6} MB, so load() will refuse it.")
     return write_atomically(path, text)
 
 

@@ -28,13 +28,17 @@ _NAMED: dict[str, Any] = {
 }
 
 
+def _frozen(values: Mapping[str, Expression]) -> Mapping[str, Expression]:
+    return FrozenDict(values)
+
+
 @attrs.frozen
 class SavedLaw(RateLaw):
     """A user's own law as a file keeps it: its name, formula and arguments, and no code."""
 
     name: str = attrs.field(converter=str)
     text: str = attrs.field(converter=str)
-    values: Mapping[str, Expression] = attrs.field(converter=FrozenDict)
+    values: Mapping[str, Expression] = attrs.field(converter=_frozen)
 
     @property
     def arguments(self) -> dict[str, Expression]:

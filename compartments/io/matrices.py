@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -13,25 +13,34 @@ from compartments.io.headers import TOTALS, is_remark, title
 from compartments.io.sheets import Cell, Row, Sheet, read_sheet
 from compartments.io.text import as_path, within
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import FileError, listing
+from compartments.model.errors import FileError, listing, unknown
 from compartments.model.files import PathLike
 from compartments.model.operations import Array
 
 
-@attrs.frozen(repr=False, unsafe_hash=False)
-class LabelledMatrix(Displayed):
-    """A square matrix, with the ``labels`` of its rows and columns if the file has them."""
+@attrs.frozen(repr=False, eq=False)
+class LabelledMatrix(Displayed, Mapping[str, dict[str, float]]):
+    """A square matrix. ``matrix[row][column]`` goes by label, and ``array`` by position."""
 
-    labels: tuple[str, ...] | None
-    values: Array = attrs.field(eq=attrs.cmp_using(eq=np.array_equal), hash=False)
+    labels: tuple[str, ...]
+    array: Array
+
+    def __getitem__(self, label: str) -> dict[str, float]:
+        if label not in self.labels:
+            raise unknown("label", label, self.labels)
+        return dict(zip(self.labels, self.array[self.labels.index(label)].tolist(), strict=True))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.labels)
+
+    def __len__(self) -> int:
+        return len(self.labels)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.values, dtype=dtype, copy=copy)
+        return np.array(self.array, dtype=dtype, copy=copy)
 
     def _blocks(self) -> Iterator[Block]:
-        labels = self.labels or tuple(str(n + 1) for n in range(len(self.values)))
-        rows = zip(labels, self.values.tolist(), strict=True)
-        yield Table(("", *labels), [(label, *row) for label, row in rows])
+        yield Table(("", *self.labels), [(label, *row.values()) for label, row in self.items()])
 
 
 def read_matrix(
@@ -44,21 +53,23 @@ def read_matrix(
 ) -> LabelledMatrix:
     """A square matrix from CSV, TSV or xlsx, with its columns in the order of its rows.
 
-    With ``labels``, the file must have those groups, and the matrix is put in their order.
+    With ``labels``, the file must have those groups, and the matrix is put in their order. A
+    file without labels takes these, or else "1", "2" and so on.
     """
     with within(path):
-        matrix = _matrix(read_sheet(as_path(path), sheet, encoding, decimal))
+        found, array = _matrix(read_sheet(as_path(path), sheet, encoding, decimal))
         if labels is None:
-            return matrix
+            return LabelledMatrix(found or _numbered(len(array)), array)
         wanted = tuple(map(str, labels))
-        if len(wanted) != len(matrix.values):
-            raise FileError(f"it has {len(matrix.values)} groups, not {len(wanted)}.")
-        order = _order(wanted, matrix.labels or wanted)
-        if order is None:
-            raise FileError(
-                f"its groups are {listing(matrix.labels or ())}, not {listing(wanted)}."
-            )
-        return LabelledMatrix(wanted, matrix.values[np.ix_(order, order)])
+        if len(wanted) != len(array):
+            raise FileError(f"it has {len(array)} groups, not {len(wanted)}.")
+        if (order := _order(wanted, found or wanted)) is None:
+            raise FileError(f"its groups are {listing(found or ())}, not {listing(wanted)}.")
+        return LabelledMatrix(wanted, array[np.ix_(order, order)])
+
+
+def _numbered(count: int, first: int = 1) -> tuple[str, ...]:
+    return tuple(map(str, range(first, first + count)))
 
 
 def _order(wanted: Iterable[str], given: Iterable[str]) -> list[int] | None:
@@ -71,18 +82,31 @@ def _order(wanted: Iterable[str], given: Iterable[str]) -> list[int] | None:
     return None
 
 
-def _matrix(sheet: Sheet) -> LabelledMatrix:
+def _label_column(header: Row | None, body: list[Row]) -> int | None:
+    """The column that repeats the header, or holds no numbers, or counts the rows."""
+    columns = {
+        x: tuple(row[x].text for row in body)
+        for x in sorted({x for row in body for x in row.cells})
+    }
+    counts = _numbered(len(body)), _numbered(len(body), 0)
+    wide = sum(any(row[x].readings for row in body) for x in columns) > len(body)
+    for column, texts in columns.items():
+        if all(texts) and not any(row[column].readings for row in body):
+            return column
+        if header and wide and not header[column].readings:
+            others = [x.text for x in header if x.column != column or len(header) == len(body)]
+            if _order(texts, others) is not None or (texts in counts and column == min(columns)):
+                return column
+    return None
+
+
+def _matrix(sheet: Sheet) -> tuple[tuple[str, ...] | None, Array]:
     rows = [x for x in sheet.rows if not is_remark(x)]
     header, body = _parts(rows)
-    used = sorted({x for row in body for x in row.cells})
-    columns = [x for x in used if any(row[x].readings for row in body)]
-    side = next((x for x in used if x not in columns and all(row[x].text for row in body)), None)
-    # Labels may be numbers too, under a corner that is empty or names the dimension.
-    if header and len(columns) == len(body) + 1 and not header[columns[0]].readings:
-        numbered = all(row[columns[0]].text.isdigit() for row in body)
-        side = columns.pop(0) if numbered else side
-    elif header and side is None and len(columns) == len(body) + 1 and len(header) == len(body):
-        side = columns.pop(0)
+    side = _label_column(header, body)
+    columns = sorted(
+        {x.column for row in body for x in row if x.readings} - {-1 if side is None else side}
+    )
     if len(columns) != len(body):
         raise FileError(
             f"it has {len(body)} rows and {len(columns)} columns of numbers, and must be square. "
@@ -95,7 +119,7 @@ def _matrix(sheet: Sheet) -> LabelledMatrix:
         across = _labels(sheet, list(header) if short else [header[x] for x in columns])
     if across and all(re.fullmatch(rf"[VX]{n}", x) for n, x in enumerate(across, 1)):
         across = None  # R's names for columns that have none
-        down = None if down == tuple(str(n + 1) for n in range(len(body))) else down
+        down = None if down == _numbered(len(body)) else down
     if down and across:
         if (order := _order(down, across)) is None:
             raise FileError(
@@ -104,7 +128,7 @@ def _matrix(sheet: Sheet) -> LabelledMatrix:
             )
         columns = [columns[n] for n in order]
     values = sheet.numbers(row[x] for row in body for x in columns)
-    return LabelledMatrix(down or across, np.reshape(values, (len(body), len(body))))
+    return down or across, np.reshape(values, (len(body), len(body)))
 
 
 def _parts(rows: list[Row]) -> tuple[Row | None, list[Row]]:

@@ -22,6 +22,7 @@ from compartments.model.errors import FileError, import_extra, listing, shorten,
 
 MOST_CELLS = 5_000_000
 _SEPARATORS = ("\t", ";", ",", "|", "=", " ")
+_LONGEST_CELL = 1000  # longer text is no name or number, and slow to normalise
 _SAMPLE = 100_000
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\u00ad]")
 _readings = functools.lru_cache(maxsize=100_000)(readings)
@@ -160,7 +161,7 @@ def _cell(row: int, column: int, value: object) -> Cell:
         return Cell(row, column, str(value).removesuffix(" 00:00:00"), value)
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
         return Cell(row, column, str(value).removesuffix(".0"), float(value))
-    text = str(value)
+    text = str(value)[:_LONGEST_CELL]
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return Cell(row, column, " ".join(text.split()))

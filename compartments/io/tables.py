@@ -110,6 +110,8 @@ def _values(sheet: Sheet, column: str | None) -> dict[str, float]:
         pairs = [(rows[0][x], rows[1][x]) for x in sorted({*rows[0].cells, *rows[1].cells})]
     else:
         pairs = _down(sheet, header or Row(0, {}), rows, column)
+    if not pairs:
+        raise FileError("its columns of names and values are empty.")
     names = _distinct(sheet, [name for name, _ in pairs])
     values = sheet.numbers(value for _, value in pairs)
     if title(pairs[-1][0]) in headers.TOTALS and math.isclose(

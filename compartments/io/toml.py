@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+from compartments.io.pieces import as_pieces
 from compartments.model.errors import ExpressionError, FileError, shorten, suggestion
 from compartments.model.expression import Expression, Number, as_expression, is_op
 from compartments.model.parser import parse
@@ -23,6 +24,8 @@ _ESCAPES = {'"': '\\"', "\\": "\\\\", "\n": "\\n", "\t": "\\t"}
 def loads(text: str) -> Data:
     if _LONG_KEY.search(text):
         raise FileError("it has a key that nests more than 100 deep.")
+    if re.search(r"[\u0300-\u036f]{100}", text):  # quadratic too, when a name is normalised
+        raise FileError("it holds a run of more than 100 accents.")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -83,7 +86,7 @@ def inline(value: object) -> str:
 
 def term_data(term: object) -> float | str:
     """A formula as a number, or as text that is known to read back."""
-    expression = as_expression(term)
+    expression = as_expression(term).rewrite(as_pieces)
     inner = expression.children[0] if is_op(expression, "neg") else expression
     if isinstance(inner, Number) and (inner is expression or inner.value):
         return float(expression.evaluate({}))

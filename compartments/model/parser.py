@@ -6,6 +6,7 @@ import functools
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -32,6 +33,8 @@ _TYPOGRAPHY = str.maketrans(
     | {"≠": "!=", "[": "(", "]": ")"}
 )
 _SUPERSCRIPT = re.compile(f"⁻?[{SUPERSCRIPTS}]+")
+# Unicode normalisation takes quadratic time over combining marks.
+_PILE_OF_ACCENTS = re.compile(r"[^\x00-\x7f\w\s]{100}")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<mark>\*\*|[<>=!]=|\S)"
@@ -51,16 +54,24 @@ def parse(text: str) -> Expression:
     return _Parser(text).whole()
 
 
+def names_function(name: str) -> bool:
+    """Whether ``name(t - lag)`` would be a call, so that a past value needs ``delay``."""
+    return name in FUNCTIONS or name in _ALIASES
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         if not text.isascii():
+            if _PILE_OF_ACCENTS.search(text):
+                self.fail("it holds a long run of accents or symbols. Remove them.")
             text = _SUPERSCRIPT.sub(lambda m: f"^{unicodedata.normalize('NFKC', m[0])} ", text)
             text = unicodedata.normalize("NFC", text)
         matches = _TOKEN.finditer(text.translate(_TYPOGRAPHY))
         self.tokens = [(str(m.lastgroup), m[0]) for m in matches] + [_END]
         self.position = 0
-        self.depth = 0
+        # Brackets are counted apart from signs and powers, to which printing may add brackets.
+        self.depths = Counter[str]()
 
     def fail(self, problem: str) -> NoReturn:
         raise ExpressionError(f"In {shorten(self.text)!r}: {problem}")
@@ -105,11 +116,11 @@ class _Parser:
         return value
 
     def nested(self, rule: Callable[[], Expression]) -> Expression:
-        self.depth += 1
-        if self.depth > DEEPEST_NESTING:
+        self.depths[rule.__name__] += 1
+        if self.depths[rule.__name__] > DEEPEST_NESTING:
             self.too_deep()
         result = rule()
-        self.depth -= 1
+        self.depths[rule.__name__] -= 1
         return result
 
     def disjunction(self) -> Expression:
@@ -191,6 +202,8 @@ class _Parser:
                 self.fail(f"{name} takes {wanted}. For a product, write {name}*(...).")
             return Apply(function, tuple(args))
         if name == "delay" and len(args) == 2:
+            if isinstance(args[0], Name) and names_function(args[0].name):
+                return Past(args[0].name, args[1])
             return Lagged(args[0], args[1], time=True)
         if len(args) == 1 and name != TIME:
             terms = args[0].children if is_op(args[0], "+") else (args[0],)

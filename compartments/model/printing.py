@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from compartments.model.expression import Apply, Expression, Lagged, Lookup, Name, Number, Past
 from compartments.model.operations import COMPARISONS
+from compartments.model.parser import names_function
 
 OR, AND, NOT, COMPARISON, SUM, NEGATION, PRODUCT, POWER, ATOM = range(9)
 _BINDING = {"or": OR, "and": AND, "not": NOT, "+": SUM, "neg": NEGATION, "*": PRODUCT}
@@ -32,6 +33,8 @@ def _bare(node: Expression) -> str:
             return number_text(value)
         case Name(name):
             return name
+        case Past(name, lag) if names_function(name):
+            return f"delay({name}, {to_text(lag)})"
         case Past(name, lag):
             return f"{name}(t - {to_text(lag, PRODUCT)})"
         case Lagged(body, lag):

@@ -14,6 +14,11 @@ ANNOTATIONS = "urn:compartments:sbml:1"
 SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800, "year": 31557600}
 DEEPEST_XML = 300
 MOST_OPERANDS = 10_000
+_NAMESPACES = {
+    ("2", "1"): "http://www.sbml.org/sbml/level2",
+    **{("2", n): f"http://www.sbml.org/sbml/level2/version{n}" for n in "2345"},
+    **{("3", n): f"http://www.sbml.org/sbml/level3/version{n}/core" for n in "12"},
+}
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 _PRESENTATION_PACKAGES = {"layout", "render", "groups"}
 # libSBML's numbers for faults in annotations, SBO terms and notes, none of which bear on a run.
@@ -45,11 +50,24 @@ def read_document(data: bytes, encoding: str | None = None) -> Any:
                 f"line {error.getLine()} is not valid SBML: {error.getShortMessage()}. "
                 + shorten(detail, 300)
             )
-    if document.getLevel() < 2:
-        raise FileError("it is SBML Level 1. Convert it to Level 2 or 3.")
     if document.getModel() is None:
         raise FileError("it holds no model.")
     return document
+
+
+def _check_root(name: str, attributes: dict[str, str], declared: set[str]) -> None:
+    """libSBML aborts the whole process if the level, version and namespace disagree."""
+    namespace, _, tag = name.rpartition(" ")
+    level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
+    if tag != "sbml":
+        raise FileError(f"it is not SBML: its outermost element is <{shorten(tag)}>.")
+    if (wanted := _NAMESPACES.get((level, version))) is None:
+        raise FileError(
+            f"it states SBML level {shorten(level)!r}, version {shorten(version)!r}. Convert it "
+            "to Level 2 (versions 1 to 5) or Level 3 (1 or 2)."
+        )
+    if namespace != wanted or declared & set(_NAMESPACES.values()) - {wanted}:
+        raise FileError(f"it has the namespace of another level or version. Use only {wanted}.")
 
 
 class _Scan:
@@ -57,10 +75,12 @@ class _Scan:
 
     def __init__(self) -> None:
         self.children, self.species = [0], 0
+        self.namespaces: set[str] = set()
 
     def check(self, text: str) -> None:
         parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartDoctypeDeclHandler = self.doctype
+        parser.StartNamespaceDeclHandler = lambda _, uri: self.namespaces.add(uri)
         parser.StartElementHandler = self.start
         parser.EndElementHandler = self.end
         try:
@@ -72,8 +92,8 @@ class _Scan:
         raise FileError("it has a DOCTYPE, and XML entities are never expanded. Remove it.")
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
-        if len(self.children) == 1 and (root := name.split()[-1]) != "sbml":
-            raise FileError(f"it is not SBML: its outermost element is <{shorten(root)}>.")
+        if len(self.children) == 1:
+            _check_root(name, attributes, self.namespaces)
         for each in (name, *(key for key in attributes if attributes[key] != "false")):
             if (package := _PACKAGE.match(each)) and package[1] not in _PRESENTATION_PACKAGES:
                 remedy = "Flatten it with libSBML first." if package[1] == "comp" else ""

@@ -208,8 +208,8 @@ def _single_firing(event: Event, constants: Mapping[str, float]) -> _Firing | No
     tests = [test for test in map(_folded, tests) if test != ONE]
     time = _folded(moment + event.delay)
     span = float(moment.evaluate(constants)), float(time.evaluate(constants))
-    if not span[0] <= span[1]:
-        event.refuse("has a negative delay")
+    if not -math.inf < span[0] <= span[1] < math.inf:
+        event.refuse("has a negative delay, or a time that is not finite")
     if is_op(clocked[0], ">") and clocked[0].children[1].evaluate(constants) >= 0:
         time += _moment_after(span[1])
     if not time.names():
@@ -301,6 +301,8 @@ class _Play:
         if not _is_clocked(node):
             return node
         moment = _rounded(self.number(node.children[1])), False
+        if math.isnan(moment[0]):
+            refuse("an event's time is not a number")
         side = (self.now > moment) - (self.now < moment)
         return node.with_children((as_expression(side), ZERO))
 

@@ -158,7 +158,9 @@ def rule_transfers(slopes: Mapping[str, Expression], varying: Collection[str]) -
     rates: dict[tuple[str | None, str | None], list[Expression]] = {}
     gains: dict[frozenset[object], list[tuple[str, _Term, Expression]]] = {}
     losses = []
-    for name, slope in slopes.items():
+    read = {name for slope in slopes.values() for name in slope.names()}
+    # A tally of cases gains the same term as the compartment that they enter, and must not win it.
+    for name, slope in sorted(slopes.items(), key=lambda item: item[0] not in read):
         for term in _terms(slope, keep_differences=True):
             shape, coefficient = term.split(varying)
             if term.sign > 0:
@@ -181,11 +183,11 @@ def rule_transfers(slopes: Mapping[str, Expression], varying: Collection[str]) -
         leaving.append(Transfer(None, name, term.value))
     for name, term, *_ in losses:
         rates.setdefault((name, None), []).append(term.value)
-    between = [Transfer(*ends, _gathered(terms)) for ends, terms in rates.items()]
+    between = [Transfer(*ends, _gathered(terms, varying)) for ends, terms in rates.items()]
     return [x for x in between + leaving if x.rate != as_expression(0)]
 
 
-def _gathered(values: list[Expression]) -> Expression:
+def _gathered(values: list[Expression], varying: Collection[str]) -> Expression:
     """A sum of terms, with what they all share taken out again."""
     if len(values) == 1:
         return values[0]
@@ -202,4 +204,6 @@ def _gathered(values: list[Expression]) -> Expression:
         ).value
         for x in terms
     ]
-    return _Term(1, (add(*rest), *above.elements()), tuple(below.elements())).value
+    total, shared = add(*rest), tuple(above.elements())
+    last = any(name in varying for name in total.names())
+    return _Term(1, (*shared, total) if last else (total, *shared), tuple(below.elements())).value

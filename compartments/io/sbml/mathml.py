@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from compartments.io.sbml.formulas import RELATIONS, TESTS, as_test, joined
+from compartments.io.pieces import as_pieces
+from compartments.io.sbml.formulas import RELATIONS, TESTS, as_test
 from compartments.model.expression import (
     ONE,
     ZERO,
@@ -15,13 +15,12 @@ from compartments.model.expression import (
     Name,
     Number,
     Past,
-    as_expression,
     is_op,
 )
 from compartments.model.names import TIME
 
 _SYMBOL = (
-    '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{0}</csymbol>'
+    '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{1}</csymbol>'
 )
 _TAGS = {"+": "plus", "neg": "minus", "*": "times", "/": "divide", "^": "power", "log": "ln"}
 _TAGS |= {"log10": "log", "sqrt": "root", "ceil": "ceiling"}
@@ -39,7 +38,7 @@ def mathml(resolved: Expression, ids: Mapping[str, str], test: bool = False) -> 
             node.op, map(condition if node.op in ("and", "or", "not") else value, node.args)
         )
 
-    def applied(op: str, args: map[str]) -> str:
+    def applied(op: str, args: Iterable[str]) -> str:
         return f"<apply><{_TAGS.get(op, op)}/>{''.join(args)}</apply>"
 
     def value(node: Expression) -> str:
@@ -50,11 +49,12 @@ def mathml(resolved: Expression, ids: Mapping[str, str], test: bool = False) -> 
                     return f'<cn type="e-notation">{digits}<sep/>{int(exponent)}</cn>'
                 return f"<cn>{digits}</cn>"
             case Name(name):
-                return _SYMBOL.format("time") if name == TIME else f"<ci>{ids[name]}</ci>"
+                return _SYMBOL.format("time", TIME) if name == TIME else f"<ci>{ids[name]}</ci>"
             case Past(name, lag):
-                return f"<apply>{_SYMBOL.format('delay')}{value(Name(name))}{value(lag)}</apply>"
+                delay = _SYMBOL.format("delay", "delay")
+                return f"<apply>{delay}{value(Name(name))}{value(lag)}</apply>"
             case Lookup():
-                return value(_as_pieces(node))
+                return value(as_pieces(node))
             case Apply("pi"):
                 return "<pi/>"
             case Apply("mod", (x, y)):
@@ -70,16 +70,3 @@ def mathml(resolved: Expression, ids: Mapping[str, str], test: bool = False) -> 
 
     body = condition(resolved) if test else value(resolved)
     return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>'
-
-
-def _as_pieces(table: Lookup) -> Expression:
-    def before(time: float) -> Expression:
-        return Apply("<", (table.at, as_expression(time)))
-
-    pieces = [as_expression(table.values[0]), before(table.times[0])]
-    for (start, low), (end, high) in itertools.pairwise(
-        zip(table.times, table.values, strict=True)
-    ):
-        rise = ZERO if table.hold else (high - low) / (end - start) * (table.at - start)
-        pieces += low + rise, before(end)
-    return joined("piecewise", [*pieces, as_expression(table.values[-1])], ZERO)

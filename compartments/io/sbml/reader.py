@@ -299,6 +299,8 @@ class _Reader:
 
 
 def _kept_events(source: Any, ignore: Collection[str]) -> dict[str, Any]:
+    if source.getNumEvents() > timed.MOST_FIRINGS:
+        raise FileError(f"it has more events than the limit of {timed.MOST_FIRINGS:,}.")
     events: dict[str, Any] = {}
     for count, event in enumerate(source.getListOfEvents(), 1):
         events[unique(event.getId() or f"event_{count}", events)] = event

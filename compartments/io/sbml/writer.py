@@ -14,7 +14,7 @@ from compartments.io.sbml.symbols import unique
 from compartments.model.expression import ZERO, Apply, Expression, Name, as_expression
 from compartments.model.model import Model
 from compartments.model.names import TIME
-from compartments.model.parts import Flow
+from compartments.model.parts import Definition, Flow, Parameter
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -107,7 +107,8 @@ class _Writer:
 
     def quantities(self) -> None:
         model = self.model
-        for name, part in {**model.parameters, **model.definitions}.items():
+        parts: dict[str, Parameter | Definition] = {**model.parameters, **model.definitions}
+        for name, part in parts.items():
             parameter = self.named(self.sbml.createParameter(), self.ids[name], part.description)
             parameter.setConstant(name not in model.meaning.quantities)
             if name in model.meaning.quantities:
