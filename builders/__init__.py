@@ -9,12 +9,14 @@ from compartments.builders.blocks import (
     add_waning,
 )
 from compartments.builders.builder import ModelBuilder
+from compartments.builders.comparison import Comparison, compare
 from compartments.builders.compartment_edits import (
     add_compartment,
     copy_compartment,
     insert_compartment,
     remove_compartment,
 )
+from compartments.builders.equations import from_equations
 from compartments.builders.flow_edits import (
     add_flow,
     delay_flow,
@@ -24,11 +26,13 @@ from compartments.builders.flow_edits import (
     scale_flow,
     split_flow,
 )
+from compartments.builders.merging import merge
 from compartments.builders.renaming import rename
 from compartments.builders.route_blocks import add_awareness, add_reservoir, add_vectors
 from compartments.builders.stratification import stratify
 
 __all__ = [
+    "Comparison",
     "ModelBuilder",
     "add_awareness",
     "add_compartment",
@@ -41,9 +45,12 @@ __all__ = [
     "add_vaccination",
     "add_vectors",
     "add_waning",
+    "compare",
     "copy_compartment",
     "delay_flow",
+    "from_equations",
     "insert_compartment",
+    "merge",
     "redirect_flow",
     "remove_compartment",
     "remove_flow",

@@ -133,8 +133,11 @@ class Draft:
             if part != before[kind, name]
         ]
 
-    def finish(self, *, base: Model | None = None) -> Model:
-        """The new model. Without its new ``base``, a stratified model gives up the old one."""
+    def finish(self, *, base: Model | None = None, also: Model | None = None) -> Model:
+        """The new model. Without its new ``base``, a stratified model gives up the old one.
+
+        ``also`` is a second model that parts came from.
+        """
         model = self.model
         if model.base is not None and base is None:
             self._leave_base(model.base)
@@ -149,11 +152,12 @@ class Draft:
             "name": name,
             "base": base,
         }
-        self._drop_unused()
+        sources = [model, also] if also else [model]
+        self._drop_unused(sources)
         new = [
             f"{name} = {x.value:g}" if isinstance(x.value, float) else name
             for name, x in self.parameters.items()
-            if name not in model.parameters and x.description
+            if x.description and not any(name in each.parameters for each in sources)
         ]
         notes = [*self.notes, *said("New parameters:", new)]
         return model.replace(
@@ -177,12 +181,13 @@ class Draft:
             "The strata no longer follow one base model, so diagrams show every compartment."
         )
 
-    def _drop_unused(self) -> None:
+    def _drop_unused(self, sources: list[Model]) -> None:
         """Drop what the edit left without a use: parameters, and quantities that served a rate."""
         model = self.model
         in_rates = model.reads(*model.meaning.arrivals.values(), *model.meaning.rates.values())
         helpers = [k for k in self.definitions if k in in_rates and not self.forms.members(Name(k))]
-        before, after = Draft(model)._used(()), self._used(helpers)
+        before = set[str]().union(*(Draft(each)._used(()) for each in sources))
+        after = self._used(helpers)
         idle = [name for name in helpers if name not in after]
         for name in idle:
             del self.definitions[name]

@@ -16,10 +16,10 @@ def described(description: str, notes: Iterable[str]) -> str:
     return "\n".join(filter(None, (description, " ".join(dict.fromkeys(notes)))))
 
 
-def said(opening: str, names: Iterable[str]) -> list[str]:
+def said(opening: str, names: Iterable[str], most: int = 12) -> list[str]:
     """A sentence that lists some names, or none if there are none."""
     names = list(dict.fromkeys(names))
-    return [f"{opening} {listing(names)}."] if names else []
+    return [f"{opening} {listing(names, most)}."] if names else []
 
 
 def base_name(part: Compartment | Flow | Definition) -> str:

@@ -1,0 +1,216 @@
+"""``merge``: two models joined on the compartments that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, Literal, get_args
+
+import attrs
+
+from compartments.builders.comparison import twin_flows
+from compartments.builders.draft import Draft
+from compartments.builders.notes import said, unused_name
+from compartments.builders.population import Census, give_deaths, join_totals
+from compartments.builders.terms import same_formula
+from compartments.model.display import cell
+from compartments.model.errors import ModelError, listing, unknown
+from compartments.model.events import Event
+from compartments.model.model import Model, as_model
+from compartments.model.names import spell
+from compartments.model.parts import Compartment, Definition, Flow, Parameter
+
+Choice = Literal["first", "second", "both"]
+
+
+def merge(
+    first: Model,
+    second: Model,
+    *,
+    keep: Choice | Mapping[str, Choice] | None = None,
+    name: str | None = None,
+) -> Model:
+    """Join two models. Equal names are one thing, and equal flows are kept once.
+
+    Each model's totals count the people whom the other brings. Where the models disagree, the
+    error lists every conflict, and ``keep`` settles them: "first" or "second" for all, or a
+    mapping by name, in which "*" is the default and flows may also be kept "both".
+    """
+    first, second = as_model(first), as_model(second)
+    _check_kinds(first, second)
+    one, other = Draft(first), Draft(second)
+    one.refuse_strata()
+    other.refuse_strata()
+    newcomers = _admit(one, other), _admit(other, one)
+    # Each is now the same model with the other's people counted, so that totals can be compared.
+    wide = [_widened(one, other), _widened(other, one)]
+    judge = _Judge(keep)
+    for kind in ("compartments", "parameters", "definitions", "events"):
+        _merge_table(judge, kind, getattr(one, kind), getattr(other, kind))
+    _merge_flows(judge, one, other, twin_flows(*wide))
+    judge.finish()
+    for draft, theirs, people in ((one, other, newcomers[0]), (other, one, newcomers[1])):
+        _share_deaths(one, draft, theirs, people)
+    for key, scenario in second.scenarios.items():
+        if one.scenarios.get(key) != scenario:
+            key = unused_name(key, one.scenarios)
+            one.scenarios[key] = attrs.evolve(scenario, name=key)
+    for key in second.compartments.keys() - first.compartments.keys():
+        one.compartments[key] = attrs.evolve(one.compartments[key], position=None)
+    shared = [x for x in first.compartments if x in second.compartments]
+    one.notes[:0] = [f"Merged with {second.name or 'another model'}.", *said("Shared:", shared)]
+    one.notes += [*other.notes, *judge.notes]
+    merged = one.finish(also=second)
+    return merged.replace(
+        name=" + ".join(filter(None, (first.name, second.name))) if name is None else name,
+        citation="; ".join(dict.fromkeys(filter(None, (first.citation, second.citation)))),
+        time_unit=first.time_unit or second.time_unit,
+        scenario="",
+    )
+
+
+def _check_kinds(first: Model, second: Model) -> None:
+    kinds = first.meaning.kinds
+    clashes = [
+        f"{name} is a {kinds[name]} in the first and a {kind} in the second"
+        for name, kind in second.meaning.kinds.items()
+        if kinds.get(name, kind) != kind
+    ]
+    if clashes:
+        raise ModelError(f"{'; '.join(clashes)}. Use rename() on one of the models first.")
+    if first.time_unit and second.time_unit and first.time_unit != second.time_unit:
+        raise ModelError(
+            f"The first model counts time by the {first.time_unit} and the second by the "
+            f"{second.time_unit}. Convert one's rates, and set its unit with "
+            f"model.replace(time_unit={first.time_unit!r})."
+        )
+
+
+def _admit(draft: Draft, other: Draft) -> dict[str, str]:
+    """Count the other model's people in this one's totals. Returns each with a shared neighbour."""
+    ours, theirs = Census(draft.model, draft.forms), Census(other.model, other.forms)
+    newcomers: dict[str, str] = {}
+    for anchor in (x for x in ours.people if x in theirs.people):
+        for name in theirs.living(anchor):
+            if name not in draft.model.compartments:
+                newcomers.setdefault(name, anchor)
+    for name, anchor in newcomers.items():
+        join_totals(draft, ours, name, [anchor])
+    return newcomers
+
+
+def _widened(draft: Draft, other: Draft) -> Model:
+    return Model(
+        [attrs.evolve(x, initial=0) for x in (other.compartments | draft.compartments).values()],
+        draft.flows,
+        draft.parameters,
+        draft.definitions,
+    )
+
+
+def _share_deaths(merged: Draft, draft: Draft, theirs: Draft, people: dict[str, str]) -> None:
+    """People from a model without deaths die as the other model's do."""
+    ours, their = Census(draft.model, draft.forms), Census(theirs.model, theirs.forms)
+    for name, anchor in people.items():
+        if not (rates := ours.deaths(anchor)):
+            continue
+        if not (own := their.deaths(anchor)):
+            give_deaths(merged, ours, name, anchor, True)
+        elif own != rates:
+            merged.notes.append(f"{name} keeps the death rate {listing(map(str, own))}.")
+
+
+class _Judge:
+    """Settles conflicts as the user chose, and collects those that remain."""
+
+    def __init__(self, keep: Choice | Mapping[str, Choice] | None) -> None:
+        given = keep if isinstance(keep, Mapping) else {} if keep is None else {"*": keep}
+        for choice in (x for x in given.values() if x not in get_args(Choice)):
+            raise unknown("choice", choice, get_args(Choice))
+        self._keep = {spell(name): choice for name, choice in given.items()}
+        self._met, self._open = {"*"}, list[str]()
+        self._kept: dict[Choice, list[str]] = {"first": [], "second": [], "both": []}
+
+    def choose(self, names: list[str], conflict: str, both: bool = False) -> Choice:
+        self._met.update(map(spell, names))
+        choices = {self._keep[x] for x in map(spell, names) if x in self._keep}
+        choices = choices or set(filter(None, [self._keep.get("*")]))
+        if len(choices) != 1 or (choices == {"both"} and not both):
+            self._open.append(conflict)
+            return "first"
+        self._kept[choice := choices.pop()] += names
+        return choice
+
+    def finish(self) -> None:
+        for name in self._keep.keys() - self._met:
+            raise unknown("conflict over", name, sorted(self._met - {"*"}))
+        if self._open:
+            raise ModelError(
+                "The models disagree (first, then second):\n  "
+                + "\n  ".join(self._open)
+                + '\nWhere one name means two things, use rename(). Otherwise pass keep="first" or '
+                '"second", or choose by name: keep={"name": "second", "*": "first"}. Flows may be '
+                'kept "both".'
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        words = {
+            "first": "for the first model",
+            "second": "for the second",
+            "both": "by keeping both",
+        }
+        return [x for k, names in self._kept.items() for x in said(f"Settled {words[k]}:", names)]
+
+
+def _essence(part: Compartment | Parameter | Definition | Event) -> tuple[object, ...]:
+    """What must agree between two parts of one name."""
+    if isinstance(part, Compartment):
+        return part.initial, *(x for x in ("infected", "pool", "signed") if getattr(part, x))
+    if isinstance(part, Parameter):
+        return (part.value,)
+    return (
+        part.expression if isinstance(part, Definition) else attrs.evolve(part, description=""),
+    )
+
+
+def _merge_table(judge: _Judge, kind: str, ours: dict[str, Any], theirs: Mapping[str, Any]) -> None:
+    for name, part in theirs.items():
+        pair = ours.setdefault(name, part), part
+        if _essence(pair[0]) == _essence(part):
+            continue
+        if isinstance(part, Definition) and same_formula(pair[0].expression, part.expression):
+            continue
+        sides = (
+            listing(map(cell, _essence(x))) + (f" ({x.description})" if x.description else "")
+            for x in pair
+        )
+        if judge.choose([name], f"{kind[:-1]} {name}: {'; '.join(sides)}") == "second":
+            ours[name] = part
+
+
+def _merge_flows(judge: _Judge, one: Draft, other: Draft, twins: Mapping[str, str]) -> None:
+    """Flows with the same ends are rivals, where each model has one that the other lacks."""
+    rivals: dict[tuple[str | None, str | None], tuple[list[Flow], list[Flow]]] = {}
+    for side, (draft, same) in enumerate(((one, set(twins.values())), (other, set(twins)))):
+        for flow in (x for name, x in draft.flows.items() if name not in same):
+            rivals.setdefault((flow.source, flow.target), ([], []))[side].append(flow)
+    arriving = []
+    for (source, target), (ours, theirs) in rivals.items():
+        choice: Choice = "both"
+        if ours and theirs:
+            sides = (
+                " and ".join(f"{x.name} = {draft.model.rate(x.name)}" for x in flows)
+                for draft, flows in ((one, ours), (other, theirs))
+            )
+            conflict = (
+                f"flows from {source or 'outside'} to {target or 'outside'}: {'; '.join(sides)}"
+            )
+            choice = judge.choose([x.name for x in ours + theirs], conflict, both=True)
+        for flow in ours if choice == "second" else ():
+            del one.flows[flow.name]
+        arriving += theirs if choice != "first" else []
+    renamed = []
+    for flow in arriving:
+        if (name := one.put(flow, flow.name).name) != flow.name:
+            renamed.append(f"{flow.name} as {name}")
+    one.notes += said("Flows of the second model with new names:", renamed)
