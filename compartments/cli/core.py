@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,11 @@ from compartments.cli.options import (
     Commands,
     Options,
     UsageError,
-    add_assignments,
     add_command,
+    add_state_choice,
     chosen_model,
     print_json,
+    state_choice,
 )
 from compartments.model.display import Table
 
@@ -33,7 +33,7 @@ def register(commands: Commands) -> None:
     show.add_argument("--latex", action="store_true", help="print the equations as LaTeX")
 
     r0 = add_command(commands, "r0", _r0, "the disease-free state, F, V and R0", json=True)
-    _add_state_choice(r0)
+    add_state_choice(r0)
 
     run = add_command(commands, "simulate", _simulate, "run a model and print CSV", json=True)
     run.add_argument("--end", type=float, help="the last time (default: the model's own)")
@@ -56,17 +56,7 @@ def register(commands: Commands) -> None:
     report = add_command(commands, "report", _report, "write one self-contained HTML page")
     report.add_argument("-o", "--output", metavar="FILE", help="default: MODEL.html")
     report.add_argument("--end", type=float, help="the last time of the plot")
-    _add_state_choice(report)
-
-
-def _add_state_choice(parser: argparse.ArgumentParser) -> None:
-    add_assignments(parser, "--at", "choose a disease-free state by one of its values")
-    parser.add_argument("--time", type=float, help="hold time-dependent rates at this time")
-
-
-def _state_choice(options: Options) -> dict[str, Any]:
-    at = {name: float(cm.parse(text).evaluate({})) for name, text in options.at}
-    return {"at": at, "time": options.time}
+    add_state_choice(report)
 
 
 def _list(options: Options) -> None:
@@ -112,7 +102,7 @@ def _described(model: cm.Model) -> dict[str, object]:
 
 
 def _r0(options: Options) -> None:
-    result = cm.next_generation(chosen_model(options), **_state_choice(options))
+    result = cm.next_generation(chosen_model(options), **state_choice(options))
     try:
         formula, limits = str(result.symbolic.formula), result.symbolic.notes
     except cm.NoClosedFormError as error:
@@ -161,7 +151,7 @@ def _diagram(options: Options) -> None:
         labels=options.labels,
         style=options.style,
         births_and_deaths=not options.no_births_and_deaths,
-        influences=not options.no_influences,
+        influences=False if options.no_influences else None,
         expand=options.expand,
     ).save(target)
     print(f"Wrote {target}")
@@ -172,5 +162,5 @@ def _report(options: Options) -> None:
     model = chosen_model(options)
     if options.end is not None:
         model = model.replace(end=options.end)
-    _viz().report(model, **_state_choice(options)).save(target)
+    _viz().report(model, **state_choice(options)).save(target)
     print(f"Wrote {target}")

@@ -93,6 +93,16 @@ def add_assignments(parser: argparse.ArgumentParser, flag: str, summary: str) ->
     )
 
 
+def add_state_choice(parser: argparse.ArgumentParser) -> None:
+    add_assignments(parser, "--at", "choose a disease-free state by one of its values")
+    parser.add_argument("--time", type=float, help="hold time-dependent rates at this time")
+
+
+def state_choice(options: Options) -> dict[str, Any]:
+    at = {name: float(cm.parse(text).evaluate({})) for name, text in options.at}
+    return {"at": at, "time": options.time}
+
+
 def _assignment(text: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not name.strip() or not value.strip():

@@ -5,9 +5,15 @@ from __future__ import annotations
 import attrs
 
 import compartments as cm
-from compartments.cli.core import _add_state_choice as add_state_choice
-from compartments.cli.core import _state_choice as state_choice
-from compartments.cli.options import Commands, Options, add_command, chosen_model, print_json
+from compartments.cli.options import (
+    Commands,
+    Options,
+    add_command,
+    add_state_choice,
+    chosen_model,
+    print_json,
+    state_choice,
+)
 
 
 def register(commands: Commands) -> None:
