@@ -1,5 +1,6 @@
 """Transfer diagrams, plots, LaTeX and the HTML report."""
 
+from compartments.viz.comparison import diagram_changes
 from compartments.viz.formulas import latex
 from compartments.viz.reports import Report, report
 from compartments.viz.runs import plot_phase, plot_run, plot_scenarios
@@ -12,6 +13,7 @@ __all__ = [
     "Report",
     "Sliders",
     "diagram",
+    "diagram_changes",
     "latex",
     "plot_phase",
     "plot_r0",
