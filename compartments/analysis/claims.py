@@ -42,6 +42,8 @@ class Claim:
     #: Whether a list's order matters. That of eigenvalues does not.
     ordered: bool = attrs.field(default=True, kw_only=True)
     cause: str = attrs.field(default="", kw_only=True)
+    #: Further results to show beside the computed one, by label.
+    evidence: Mapping[str, Callable[[Model], Any]] = attrs.field(factory=dict, kw_only=True)
 
 
 @attrs.frozen(repr=False)
@@ -133,6 +135,7 @@ def _checked(model: Model, claim: Claim) -> Verdict:
     formula = model.meaning.constant(as_expression(printed), "the formula") if is_formula else None
     try:
         computed = claim.compute(model)
+        evidence = {label: compute(model) for label, compute in claim.evidence.items()}
     except (AnalysisError, SimulationError) as error:
         return Verdict(claim, "undecided", shown, "", str(error))
     if formula is None:
@@ -143,7 +146,8 @@ def _checked(model: Model, claim: Claim) -> Verdict:
         if agrees and formula.names() and (elsewhere := _parting(model, formula, claim)):
             agrees, remark = False, f"{elsewhere} {claim.cause}".strip()
     verdict: Literal["agrees", "differs"] = "agrees" if agrees else "differs"
-    return Verdict(claim, verdict, shown, _shown(computed, 7), "" if agrees else remark)
+    found = _shown(computed, 7) + (f" ({_shown(evidence, 7)})" if evidence else "")
+    return Verdict(claim, verdict, shown, found, "" if agrees else remark)
 
 
 def _close(value: float, computed: Any, rtol: float | None) -> bool:
