@@ -61,7 +61,7 @@ def add_demography(
     Births balance those deaths, unless ``recruitment`` gives their whole rate.
     """
     draft, census = start(model, parameters)
-    into = draft.compartment(into).name if into else census.susceptible("into")
+    into = draft.compartment(into).name if into else census.susceptible("into", first=True)
     if rates := census.deaths(into):
         raise ModelError(
             f"Everyone already dies at the rate {add(*rates)}. Change that, or remove those flows."
@@ -91,7 +91,8 @@ def add_waning(
 ) -> Model:
     """Loss of immunity, from the recovered compartment to the susceptible one."""
     draft, census = start(model, parameters)
-    source, target = source or census.recovered("source"), target or census.susceptible("target")
+    source = draft.compartment(source).name if source else census.recovered("source")
+    target = draft.compartment(target).name if target else census.susceptible("target", first=True)
     law = Linear(draft.named(rate, "omega", "rate at which immunity is lost"))
     beside = [k for k, x in draft.flows.items() if (x.source, x.target) == (source, target)]
     flow = draft.add_flow(source, target, law, "waning")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import EllipsisType
+from typing import Any
 
 import attrs
 
@@ -13,7 +14,7 @@ from compartments.builders.population import Census
 from compartments.builders.rewriting import from_source, retargeted
 from compartments.model.errors import ModelError, listing
 from compartments.model.expression import ONE, Apply, Expression, Term, add, as_expression
-from compartments.model.law import Delayed, Rate, as_law
+from compartments.model.law import Delayed, Rate
 from compartments.model.model import Model
 from compartments.model.parts import Flow, end_name
 
@@ -36,6 +37,13 @@ def add_flow(
     draft = Draft(model, parameters)
     if name in draft.flows:
         raise ModelError(f"There is a flow {name!r} already. Use another name, or replace_flow().")
+    base = draft.model.base
+    for end in (source, target):
+        if base and end in base.compartments and end not in draft.compartments:
+            raise ModelError(
+                f"{end!r} has a copy in each stratum. Add the flow before stratify(), or name one "
+                "copy."
+            )
     marks = {"infection": infection, "transit": transit, "survival": survival, "death": death}
     flow = draft.add_flow(source, target, rate, name, description=description, **marks)
     draft.notes.append(f"Added {flow.name}, {_route(flow)}.")
@@ -52,11 +60,22 @@ def remove_flow(model: Model, flows: Names) -> Model:
     return draft.finish(base=base and remove_flow(base, names))
 
 
-def replace_flow(model: Model, flow: str, rate: Rate, *, parameters: Values | None = None) -> Model:
-    """Give a flow another rate. Its ends, marks and transit stay."""
+def replace_flow(
+    model: Model,
+    flow: str,
+    rate: Rate | None = None,
+    *,
+    infection: bool | None = None,
+    death: bool | None = None,
+    parameters: Values | None = None,
+) -> Model:
+    """Give a flow another rate, or other marks. What is not given stays."""
     draft = Draft(model, parameters)
-    draft.put(attrs.evolve(_one(draft, flow), rate=as_law(rate)))
-    draft.notes.append(f"Replaced the rate of {flow}.")
+    given: dict[str, Any] = {"rate": rate, "infection": infection, "death": death}
+    if not (changes := {key: value for key, value in given.items() if value is not None}):
+        raise ModelError(f"Nothing says how {flow!r} is to change. Give a rate or a mark.")
+    draft.put(attrs.evolve(_one(draft, flow), **changes))
+    draft.notes.append(f"Replaced in {flow}: {listing(changes)}.")
     return draft.finish()
 
 

@@ -39,6 +39,8 @@ class Mixing:
         self.theirs: set[str] = set()
         #: How many sums have been mixed.
         self.count = 0
+        #: The sums whose prevalence rests on the shares, since no total divides them.
+        self.by_shares: list[str] = []
 
     def rate(self, expression: Expression, meeting: Meeting) -> Expression:
         return rescaled(self._mixed(expression, meeting, None), 1)
@@ -69,6 +71,13 @@ class Mixing:
         inner = readings.combined(node, [self._mixed(x, meeting, None) for x in node.children])
         return self._divided(inner, meeting, total)
 
+    def _is_total(self, node: Expression) -> bool:
+        """Whether a divisor is a population, or a parameter that gives each stratum's size."""
+        readings = self._readings
+        if isinstance(node, Name) and node.name in readings.varied:
+            return readings.degrees[node.name] == 1
+        return self._forms.is_total(node) and readings.is_split(node)
+
     def _meets(self, node: Expression, meeting: Meeting) -> bool:
         return not meeting.others.isdisjoint(self._forms.reads(node))
 
@@ -90,7 +99,7 @@ class Mixing:
         sums = [x for x in rest if self._is_met(x, meeting)]
         due = [x for x in rest if any(found <= meeting.others for found in forms.drivers(x))]
         for driver in (sums or due)[:1]:
-            totals = [x for x in below if forms.is_total(x) and readings.is_split(x)]
+            totals = list(filter(self._is_total, below))
             total = below.pop(below.index(totals[0])) if totals else None
             if sums:
                 by = readings.weighted(driver, above, below, meeting.theirs & readings.varied)
@@ -130,6 +139,8 @@ class Mixing:
             return self._met(by, None) / readings.whole(total, f"the total {total}")
         if self._rows is None:
             return readings.whole(by, f"the sum {by}")
+        if self._per_head and total is None:
+            self.by_shares.append(str(by))
         if (by, total) not in self._known:
             stem = _stem(by, "infectious") + (f"_per_{_stem(total, 'head')}" if total else "")
             there = readings.own(by / total if total else by, 0 if self._per_head else 1)

@@ -131,8 +131,8 @@ class Pairing:
         losers = [name for name, weight in column.items() if weight < 0]
         if not losers:
             return self._lessens_loss(monomial, column)
-        hosts = {name: host for name in losers if (host := self._host(monomial, name, column))}
-        if len(hosts) < len(losers) or len({x.source for x, _ in hosts.values()}) > 1:
+        hosts = {name: x for name in losers if (x := self._host(monomial, name, column))}
+        if len(hosts) < len(losers) or len({y.source for y, _ in hosts.values()}) > 1:
             return False
         host, term = hosts[losers[0]]
         source, rest = host.source, -sum(column.values(), Fraction())

@@ -110,9 +110,15 @@ class Census:
             return []
         return [rate for rate in dict.fromkeys(each[0]) if all(rate in x for x in each)]
 
-    def susceptible(self, argument: str) -> str:
+    def susceptible(self, argument: str, *, first: bool = False) -> str:
+        """The one that gets infected, or the ``first``, if the others are entered only from it."""
         sources = [x.source for x in self.infections if x.source in self.people]
         uninfected = [x for x in sources if x and not self.model.compartments[x].infected]
+        if first and uninfected:
+            head = min(uninfected, key=self.people.index)
+            others = set(uninfected) - {head}
+            if all(set(self.model.graph.predecessors(x)) == {head} for x in others):
+                return head
         return only(uninfected, "susceptible compartment", argument)
 
     def transmissions(self) -> list[str]:

@@ -37,7 +37,7 @@ class FlowSplitter:
 
     def flows(self, births: Names | None, reads: Mapping[str, Reading] | None) -> list[Flow]:
         chosen, newborn = self.chosen(reads), self.births(births)
-        made: list[Flow] = []
+        made, apportioned = list[Flow](), list[str]()
         read: dict[Reading, list[str]] = {"own": [], "mixed": [], "whole": []}
         for name, flow in self.model.flows.items():
             if name in newborn:
@@ -48,6 +48,8 @@ class FlowSplitter:
                 reading, template = self.template(flow, chosen.get(name))
                 if reading == "mixed" or self.is_crowded(flow):
                     read[reading].append(base_name(flow))
+                if self.is_apportioned(template):
+                    apportioned.append(base_name(flow))
                 made += self.copies(flow, template)
         if self.rows is not None and not read["mixed"]:
             raise ModelError(
@@ -58,6 +60,8 @@ class FlowSplitter:
         entering = (base_name(x) for name, x in self.model.flows.items() if name in newborn)
         self.notes = [
             *said(f"Mixed by {how}:", read["mixed"]),
+            *said("Divided by the given shares, for want of a total:", self.mixing.by_shares),
+            *said("Multiplied by the shares, as values= holds no amounts:", apportioned),
             *said("Taken from the stratum that infects:", sorted(self.mixing.theirs)),
             *said("Reading their own stratum, scaled by its share:", read["own"]),
             *said("Reading the whole population:", read["whole"]),
@@ -88,6 +92,12 @@ class FlowSplitter:
                     f"{name!r} is not an inflow to a split compartment. Leave it out of births=."
                 )
         return names
+
+    def is_apportioned(self, template: Expression) -> bool:
+        """Whether a share multiplies a value that the user may have meant as the whole amount."""
+        names = set(template.names())
+        constant = names.isdisjoint(self.model.meaning.on_state)
+        return constant and SHARE.name in names and not names.isdisjoint(self.readings.varied)
 
     def is_crowded(self, flow: Flow) -> bool:
         """Whether it matters whom the rate reads."""

@@ -18,7 +18,7 @@ from compartments.model.names import checked_name, spell
 from compartments.model.parts import Stratum
 
 PerStratum = Mapping[Any, Any] | Iterable[Any]
-Matrix = Mapping[tuple[Any, Any], Any] | Iterable[Iterable[Any]]
+Matrix = Mapping[Any, Any] | Iterable[Iterable[Any]]
 Rows = list[dict[int, Expression]]
 
 

@@ -81,6 +81,11 @@ def stratify(
     splitter = FlowSplitter(job.readings, rows, contacts is not None, ageing is not None)
     flows = splitter.flows(births, reads)
     job.notes += splitter.notes
+    if splitter.mixing.by_shares and shares is None and (ageing is not None or amounts):
+        raise ModelError(
+            f"No total divides {splitter.mixing.by_shares[0]}, so contacts= needs each stratum's "
+            "size, and these strata are not of equal size. Give shares=."
+        )
     if ageing is not None:
         flows += job.moves("ageing", _ageing(strata, ageing), None)
     if migration is not None:
@@ -310,14 +315,16 @@ class _Stratification:
                     readings.whole(Name(name), name)
         made = [*kept, *readings.definitions.values()]
         if self.fixed:
-            read = {x for part in made for x in part.expression.names()}
+            values = (part.value for k, part in self.parameters.items() if k not in self.fixed)
+            formulas = [x.expression() for x in values if isinstance(x, Schedule)]
+            read = {x for each in (*formulas, *(y.expression for y in made)) for x in each.names()}
             for name in self.fixed - read:
                 del self.parameters[name]
         return made
 
 
 def _is_amount(readings: Readings, name: str) -> bool:
-    """Whether a parameter is a whole rate, is added to a compartment, or divides one alone."""
+    """Whether a parameter is a whole rate, is added to a compartment, or divides as N or K does."""
     model, parameter = readings.model, Name(name)
     for flow in model.flows.values():
         rate = model.rate(flow.name)
@@ -325,6 +332,9 @@ def _is_amount(readings: Readings, name: str) -> bool:
             continue
         if parameter in summands(rate):
             return True
+        for _, above, below in map(factors, summands(rate)):
+            if below == [parameter] and sum(map(readings.is_sum, above)) > 1:
+                return True
         for node in (x for x in rate.walk() if is_op(x, "+")):
             counts = [x for x in node.children if readings.is_sum(x) and readings.forms.members(x)]
             if counts and parameter in node.children:
