@@ -28,14 +28,18 @@ def run_of(source: Model | Trajectory, times: ArrayLike | None = None) -> Trajec
         times = usual_end(model)
     if isinstance(times, int | float):
         times = _smooth_times(model, times)
-    return cm.simulate(model, times)
+    return cm.simulate(model, times, backend="scipy")  # one run never repays compiling
+
+
+def _rough_run(model: Model, times: Array) -> Array:
+    return cm.simulate(model, times, rtol=1e-5, negative="ignore", backend="scipy").y
 
 
 def _smooth_times(model: Model, end: float) -> Array:
     """Times up to an end, closer together where a rough run moves fast."""
     even = checked_times(model, end)
     rough = np.union1d(even, np.geomspace(end * 1e-5, end / 50, 40))
-    y = cm.simulate(model, rough, rtol=1e-5, negative="ignore").y
+    y = _rough_run(model, rough)
     spans = np.ptp(y, axis=1, keepdims=True)
     steps = np.abs(np.diff(y) / np.where(spans > 0, spans, 1)).max(axis=0)
     travelled = np.concatenate([[0], np.cumsum(steps + 1e-9)])
@@ -60,7 +64,7 @@ def usual_end(model: Model) -> float:
     end = max(1.2 * latest, 1.0)
     for _ in range(MOST_DOUBLINGS):
         try:
-            y = cm.simulate(model, np.linspace(0, end, 201), rtol=1e-5, negative="ignore").y
+            y = _rough_run(model, np.linspace(0, end, 201))
         except cm.SimulationError:
             return end / 2
         if _has_shown_itself(y):

@@ -26,7 +26,7 @@ SCALE_GAP = 10.0
 """A curve whose peak is this many times below a panel's goes to the next panel."""
 MOST_PANELS = 4
 _WARM = (style.VERMILION, style.ORANGE, style.PURPLE)
-_COOL = (style.BLUE, style.GREEN, style.SKY, style.INK)
+_COOL = (style.BLUE, style.GREEN, style.INK, style.SKY)
 
 
 def _base(model: Model) -> Model:
@@ -127,7 +127,10 @@ def plot_run(
         panels = ax is None and not log
     groups = _panels(model, series) if panels else [list(series)]
     ax = style.axes(ax, figure_size(len(groups)))
-    pens, stack = _pens(model, list(series)), _split(ax, len(groups))
+    pens, stack = (
+        _pens(model, [name for group in groups for name in group]),
+        _split(ax, len(groups)),
+    )
     for panel, group in zip(stack, groups, strict=True):
         for name in group:
             panel.plot(run.t, series[name], label=_label(model, name), **pens[name])

@@ -12,7 +12,7 @@ import attrs
 from compartments.model.breaking import fits_one_piece, pieces
 from compartments.model.errors import shorten
 from compartments.model.events import Pulse
-from compartments.model.expression import ONE, ZERO, Expression, Name, Past
+from compartments.model.expression import ONE, ZERO, Expression, Name, Number, Past
 from compartments.model.latex import name_parts, name_to_latex
 from compartments.model.model import Model
 from compartments.viz.transfer.rates import Drivers
@@ -49,11 +49,15 @@ def captioned(schematic: Schematic, model: Model, labels: Labels) -> Schematic:
 
 
 def _formula(model: Model, rate: Expression) -> list[str]:
-    """The pieces of a rate, with scheduled parameters written as functions of time."""
+    """The pieces of a rate, with schedules as functions of time and numbers to six figures."""
     scheduled = model.meaning.on_time & model.parameters.keys()
-    timed = rate.rewrite(
-        lambda x: Past(x.name, ZERO) if isinstance(x, Name) and x.name in scheduled else x
-    )
+
+    def shown(node: Expression) -> Expression:
+        if isinstance(node, Number):
+            return Number(float(f"{node.value:.6g}"))
+        return Past(node.name, ZERO) if isinstance(node, Name) and node.name in scheduled else node
+
+    timed = rate.rewrite(shown)
     found = [timed.latex()] if fits_one_piece(timed) else pieces(timed)
     if len(found) > LONGEST_ENTRY:
         found = [*found[:LONGEST_ENTRY], r"\ldots"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Mapping
 
 import attrs
@@ -22,7 +23,9 @@ def with_infections_bold(schematic: Schematic) -> Schematic:
 
 
 def _values(model: Model, state: Mapping[str, float], time: float) -> dict[str, float]:
-    values = {**model.constants, **model.initial, "t": time}
+    if not isinstance(time, numbers.Real):
+        raise ModelError(f"time is {time!r}. Give a number.")
+    values: dict[str, float] = {**model.constants, **model.initial, "t": time}
     for name, size in named_values(state, {}).items():
         if name not in model.compartments:
             raise unknown("compartment", name, model.compartments)

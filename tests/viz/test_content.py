@@ -1,0 +1,235 @@
+"""What a diagram says about a model."""
+
+import attrs
+import numpy as np
+import pytest
+from drawings import faults
+
+import compartments as cm
+from compartments import builders, library, viz
+from compartments.viz.transfer.rates import per_capita
+from compartments.viz.transfer.schematic import read_model
+from docs.shapes import SHAPES, sketch
+
+
+def schematic(model):
+    return read_model(model, {}, True, True)
+
+
+def influences(model):
+    links = schematic(model).links
+    return {(name, link.source, link.target) for link in links for name, _ in link.drivers}
+
+
+def pools(model):
+    return {name for name, node in schematic(model).nodes.items() if node.pool}
+
+
+def labels(diagram):
+    return {x.flows: x.label.text.source for x in diagram.geometry.arrows if x.label}
+
+
+def key(diagram):
+    return [label.text.source for label in diagram.geometry.key]
+
+
+@pytest.mark.parametrize(
+    ("rate", "expected"),
+    [
+        ("beta*S*I/N", "beta*I/N"),
+        ("S*(a + b*I)", "a + b*I"),
+        ("a*S - b*S*I", "a - b*I"),
+        ("S/a", "1/a"),
+        ("beta*(S/N)*I", "beta*I/N"),
+        ("a*S^2", "a*S"),
+        ("a*S/(b + S)", "a/(b + S)"),
+        ("incidence", "beta*I/N"),
+        ("a", "a/S"),
+        ("a*I/N", "a*I/(N*S)"),
+        ("a*S(t - b)", "a*S(t - b)/S"),
+        ("a*exp(b*S)", "a*exp(b*S)/S"),
+    ],
+)
+def test_per_capita_rates(rate, expected):
+    model = sketch("", "S I*", f"S>I: {rate}", N="S + I", incidence="beta*S*I/N")
+    reduced = per_capita(model, model.rate("S_to_I"), "S")
+    assert str(reduced) == expected
+    values = {"S": 3.0, "I": 5.0, "N": 8.0, "a": 0.7, "b": 0.2, "beta": 1.1}
+    values["incidence"] = 1.1 * 15 / 8
+    assert 3 * reduced.evaluate(values) == pytest.approx(cm.parse(rate).evaluate(values))
+
+
+def test_deaths_merge_and_each_kind_of_label_is_right():
+    model = library.load("mokati")
+    deaths = ("death_I", "disease_death")
+    found = [labels(viz.diagram(model, labels=kind)) for kind in ("per_capita", "rates", "names")]
+    assert [x[deaths] for x in found] == [
+        r"\mu + \alpha",
+        r"\mu I + \alpha I",
+        "death I, disease death",
+    ]
+    assert [x["infection",] for x in found] == [r"\beta I", r"\beta S I", "infection"]
+    assert labels(viz.diagram(model, labels="none")) == {}
+
+
+def test_a_long_rate_goes_to_the_key_under_a_free_symbol():
+    long = "S>I: S*(a_1*I + a_2*I^2 + a_3*I^3 + a_4*I^4)"
+    free, taken = (viz.diagram(sketch("", "S I*", long + x)) for x in ("", "; I>: (lambda + f)*I"))
+    assert (labels(free)["S_to_I",], labels(taken)["S_to_I",]) == (r"\lambda", "g")
+    assert key(free) == [r"\lambda = a_{1} I + a_{2} I^{2} + a_{3} I^{3} + a_{4} I^{4}"]
+
+
+def test_the_key_explains_a_named_force_of_infection_but_not_n():
+    assert [x.split(" =")[0] for x in key(viz.diagram(SHAPES["staged"]()))] == [r"\lambda"]
+
+
+def test_a_huge_rate_is_wrapped_and_cut():
+    rate = " + ".join(f"a_{k}*I/(1 + b_{k})" for k in range(60))
+    diagram = viz.diagram(sketch("", "S I*", f"S>I: S*exp({rate})/(1 + I)"))
+    assert diagram.geometry.frame.width < 400
+    assert key(diagram)[-1].endswith(r"\ldots")
+    assert faults(diagram.geometry) == []
+
+
+@pytest.mark.parametrize(
+    ("rate", "drivers"),
+    [
+        ("beta*S*I/N", "I"),
+        ("beta*S*I/(S + E + I + R)", "I"),
+        ("beta*S*I/(S + E + q*I + R)", "I"),
+        ("beta*S*I/(N - R)", "I"),
+        ("beta*S*(I + E)/N", "EI"),
+        ("beta*S*I/(1 + a*(E + I))", "EI"),
+        ("beta*S*I/(1 + a*R)", "IR"),
+        ("force*S", "EI"),
+    ],
+)
+def test_influences_come_from_the_expression_and_never_from_n(rate, drivers):
+    flows = f">S: mu*N; S>E: {rate}; E>I: a*E; I>R: a*I; R>: a*N*R"
+    model = sketch("", "S E* I* R", flows, N="S + E + I + R", force="beta*(I + q*E)/N")
+    assert influences(model) == {(name, "S", "E") for name in drivers}
+
+
+def test_rai_has_the_influences_of_its_equations():
+    rai = library.load("rai")
+    assert influences(rai) == {*((x, "S", "I") for x in "IBM"), ("M", "B", None)}
+    made = {(x.source, x.target, x.delayed) for x in schematic(rai).links if x.kind == "production"}
+    assert made == {("I", "B", False), ("I", "M", True)}
+
+
+@pytest.mark.parametrize("name", ["rai", "mondal", "kaur", "mokati", "siwr", "ross_macdonald"])
+def test_pools_are_inferred(name):
+    model = library.load(name)
+    plain = [attrs.evolve(x, pool=False) for x in model.compartments.values()]
+    assert pools(model.replace(compartments=plain)) == {
+        name for name, x in model.compartments.items() if x.pool
+    }
+
+
+def test_populations_of_one_compartment_are_not_pools():
+    mosquitoes = ">Y: a*I*(1 - Y); Y>: mu*Y"
+    assert not pools(sketch("", "I* Y*", f">I: b*Y*(1 - I); I>: r*I; {mosquitoes}"))
+    assert not pools(sketch("", "S I* Y*", f"S>I: b*S*Y; I>S: r*I; {mosquitoes}"))
+    assert not pools(sketch("", "X", ">X: r*X*(1 - X/K)"))
+
+
+def test_a_constant_compartment_is_named_in_the_key():
+    diagram = viz.diagram(sketch("", "S I* N", "S>I: beta*S*I/N"))
+    assert list(diagram.cells) == ["S", "I"]
+    assert key(diagram) == [r"N\ \mathrm{constant}"]
+
+
+def test_hiding():
+    model = library.load("mokati")
+    kinds = [
+        {x.kind for x in viz.diagram(model, **options).geometry.arrows}
+        for options in ({"births_and_deaths": False}, {"influences": False})
+    ]
+    assert kinds == [{"transfer", "influence"}, {"transfer", "inflow", "outflow"}]
+
+
+def test_too_many_influences_are_left_out_with_a_note():
+    model = builders.stratify(library.load("sir"), "age", 5)
+    found = [read_model(model, {}, True, choice) for choice in (None, True)]
+    assert [sum(len(link.drivers) for link in x.links) for x in found] == [0, 25]
+    assert "25 influences" in found[0].key[0].source
+
+
+def test_delays_pulses_and_schedules_are_marked():
+    diagram = viz.diagram(SHAPES["timed"]())
+    arrows = diagram.geometry.arrows
+    assert [x.flows for x in arrows if x.bars] == [("S_to_I",)]
+    assert [(x.source, x.target) for x in arrows if x.kind == "pulse"] == [("S", "V")]
+    assert labels(diagram)["S_to_I",] == r"\beta(t) I"
+    assert r"\tau" in key(diagram)[0]
+    assert r"100,\ 200,\ 300" in key(diagram)[1]
+    lagged = viz.diagram(sketch("", "S I*", "S>I: b*S*I(t - tau)")).geometry
+    assert [x.kind for x in lagged.arrows if x.bars] == ["influence"]
+    assert faults(lagged) == []
+
+
+def test_width_is_linear_in_flux():
+    diagram = viz.diagram(library.load("mokati"), flux={"S": 400})
+    widths = {x.flows[0]: x.width for x in diagram.geometry.arrows if x.kind != "influence"}
+    fluxes = {"infection": 0.0125 * 400 * 130, "recruitment": 500, "onset": 92.5, "waning": 8.75}
+    expected = 0.4 + 3.6 * np.array(list(fluxes.values())) / 650
+    assert [widths[name] for name in fluxes] == pytest.approx(expected)
+    assert "650 per year" in key(diagram)[0]
+    assert faults(diagram.geometry) == []
+
+
+def test_a_stratified_model_shows_its_base_with_stacked_boxes():
+    base = library.load("siwr")
+    diagram = viz.diagram(builders.stratify(base, "age", ["young", "old"]), flux=True)
+    assert {x.name: x.stacked for x in diagram.geometry.boxes} == {x: x != "W" for x in "SIWR"}
+    assert "Stratified by age (2): young, old" in key(diagram)
+    assert key(viz.diagram(base, flux=True))[-1] in key(diagram)
+    assert faults(diagram.geometry) == []
+
+
+def test_a_variant_keeps_the_cells_and_shows_what_was_removed():
+    old = viz.diagram(sketch("", "S E* I* R", "S>E: b*S*I; E>I: a*E; I>R: g*I"))
+    model = sketch("", "S I* R V", "S>I: b*S*I; I>R: h*I; S>V: v*S")
+    new = viz.diagram(
+        model,
+        like=old,
+        added=["V", "S_to_V", "S_to_I"],
+        changed="I_to_R",
+        removed=["E", "S_to_E", "E_to_I"],
+    )
+    assert old.cells.items() < new.cells.items()
+    assert {x.name: x.status for x in new.geometry.boxes if x.status} == {
+        "V": "added",
+        "E": "removed",
+    }
+    statuses = {x.flows[0]: x.status for x in new.geometry.arrows if x.kind == "transfer"}
+    assert statuses == {
+        "S_to_I": "added",
+        "S_to_V": "added",
+        "I_to_R": "changed",
+        "S_to_E": "removed",
+        "E_to_I": "removed",
+    }
+    assert key(new) == ["added", "changed", "removed"]
+    assert faults(new.geometry) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"labels": "rate"}, "Did you mean 'rates'"),
+        ({"style": "grey"}, "no style 'grey'"),
+        ({"pins": {"s": (0, 0)}}, "Did you mean 'S'"),
+        ({"pins": {"S": (0.5, 0)}}, "not a grid cell"),
+        ({"pins": {"S": (0, 0), "I": (0, 0)}}, "both pinned"),
+        ({"flux": {"X": 1}}, "no compartment 'X'"),
+        ({"flux": {"S": "many"}}, "Give a number"),
+        ({"flux": {"S": 0, "I": 0}}, "infection is nan"),
+        ({"flux": True, "time": "noon"}, "time is 'noon'"),
+        ({"added": ["recovry"]}, "Did you mean 'recovery'"),
+        ({"like": "other"}, "takes a diagram"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(cm.ModelError, match=message):
+        viz.diagram(SHAPES["sir"](), **options)

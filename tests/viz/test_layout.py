@@ -1,0 +1,149 @@
+"""The bar for layout, checked on the geometry."""
+
+import functools
+import os
+import subprocess
+import sys
+
+import attrs
+import pytest
+from drawings import faults, random_model, solid_crossings
+
+import compartments as cm
+from compartments import builders, library, viz
+from compartments.viz.transfer.geometry import Label
+from docs.shapes import SHAPES, sketch
+
+PAPERS = ("mondal", "rai", "mokati", "kaur", "ghosh")
+PAGE_WIDTH = 17 / 2.54 * 72
+
+
+@functools.cache
+def drawn(name):
+    return viz.diagram(SHAPES[name]() if name in SHAPES else library.load(name))
+
+
+@pytest.mark.parametrize("name", [*PAPERS, *SHAPES])
+def test_nothing_touches_and_no_solid_arrows_cross(name):
+    assert faults(drawn(name).geometry) == []
+    assert solid_crossings(drawn(name).geometry) == 0
+
+
+def test_the_checks_notice_faults():
+    geometry = drawn("sir").geometry
+    first, *rest = geometry.arrows
+    s, i, r = (box.rect for box in geometry.boxes)
+    spoilt = {
+        "passes through I": attrs.evolve(first, points=((s.right, i.centre[1]), r.centre)),
+        "touches S": attrs.evolve(first, label=Label.centred(first.label.text, s.centre)),
+        "('infection',) touches": attrs.evolve(
+            first, label=Label.centred(first.label.text, first.rect.centre)
+        ),
+    }
+    for expected, arrow in spoilt.items():
+        assert expected in " ".join(faults(attrs.evolve(geometry, arrows=(arrow, *rest))))
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_smallest_glyph_is_seven_points_on_a_page(name):
+    geometry = drawn(name).geometry
+    texts = [x.text for x in (*geometry.labels, *(box.label for box in geometry.boxes))]
+    smallest = min(text.size * glyph[3] for text in texts for glyph in text.outline.glyphs)
+    assert smallest * min(1, PAGE_WIDTH / geometry.frame.width) >= 7 - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(13))
+def test_random_models(seed):
+    model = random_model(seed, 3 + seed)
+    labels = ("per_capita", "rates", "per_capita", "names")[seed % 4]
+    geometry = viz.diagram(model, labels=labels, flux=seed % 5 == 4).geometry
+    assert faults(geometry) == []
+    assert solid_crossings(geometry) <= len(model.compartments) // 5
+    assert {box.name for box in geometry.boxes} == set(model.compartments)
+    assert {name for arrow in geometry.arrows for name in arrow.flows} == set(model.flows)
+
+
+def test_every_pair_joined_both_ways_still_fits():
+    names = "ABCDE"
+    flows = ";".join(f"{a}>{b}: k_{a}{b}*{a}" for a in names for b in names if a != b)
+    assert faults(viz.diagram(sketch("", " ".join(names), flows, "A B C D E")).geometry) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "chain"),
+    [
+        ("mokati", "S E I R"),
+        ("kaur", "S I R"),
+        ("vaccination", "S E I R"),
+        ("vector_host", "S_v E_v I_v"),
+        ("staged", "S I_1 I_2 I_3 A"),
+    ],
+)
+def test_the_main_chain_runs_left_to_right_on_one_row(name, chain):
+    columns, rows = zip(*map(drawn(name).cells.get, chain.split()), strict=True)
+    assert len(set(rows)) == 1
+    assert list(columns) == sorted(columns)
+
+
+def test_the_chain_does_not_depend_on_the_order_of_declaration():
+    model = library.load("mokati")
+    backwards = model.replace(
+        compartments=list(model.compartments.values())[::-1], flows=list(model.flows.values())[::-1]
+    )
+    assert viz.diagram(backwards).cells == drawn("mokati").cells
+
+
+def test_populations_have_lanes_and_pools_sit_by_their_source():
+    cells = drawn("vector_host").cells
+    rows = [{y for name, (_, y) in cells.items() if name[-1] == lane} for lane in "hv"]
+    assert rows == [{0}, {1}]
+    for name, pool in (("rai", "B"), ("rai", "M"), ("mondal", "M"), ("cholera", "W")):
+        (x, y), (x2, y2) = drawn(name).cells["I"], drawn(name).cells[pool]
+        assert abs(x - x2) <= 1
+        assert abs(y - y2) == 1
+
+
+def test_a_return_flow_goes_round_the_outside():
+    geometry = drawn("ghosh").geometry
+    [waning] = [x for x in geometry.arrows if x.flows == ("waning",)]
+    assert waning.rect.top < min(x.rect.top for x in geometry.arrows if x is not waning)
+
+
+def test_layout_is_the_same_in_another_process():
+    code = "from compartments import library, viz; print(viz.diagram(library.load('kaur')).svg())"
+    environment = os.environ | {"PYTHONHASHSEED": "7", "PYTHONPATH": os.pathsep.join(sys.path)}
+    other = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert other.strip() == drawn("kaur").svg().strip()
+
+
+def test_pins_are_obeyed():
+    model = library.load("mokati")
+    moved = viz.diagram(model, pins={"R": (1, 1)})
+    assert moved.cells == drawn("mokati").cells | {"R": (1, 1)}
+    parts = [
+        attrs.evolve(x, position=(-3, 2 * k)) for k, x in enumerate(model.compartments.values())
+    ]
+    column = viz.diagram(model.replace(compartments=parts), pins={"R": (0, 0)})
+    assert column.cells == {"S": (-3, 0), "E": (-3, 2), "I": (-3, 4), "R": (0, 0)}
+    evicting = viz.diagram(model, pins={"R": (1, 0)})
+    assert len(set(evicting.cells.values())) == 4
+    assert [faults(x.geometry) for x in (moved, column, evicting)] == [[], [], []]
+
+
+def test_strata_are_lanes_when_expanded():
+    by_age = builders.stratify(library.load("seir"), "age", ["young", "old"], ageing=0.01)
+    expanded = viz.diagram(by_age, expand=True)
+    assert expanded.cells == {
+        f"{name}_{age}": (x, y)
+        for x, name in enumerate("SEIR")
+        for y, age in enumerate(["young", "old"])
+    }
+    assert faults(expanded.geometry) == []
+
+
+def test_past_the_limit_it_says_what_to_do(tmp_path):
+    large = viz.diagram(builders.stratify(library.load("seir"), "age", 21), expand=True)
+    with pytest.raises(cm.ModelError, match=r"up to 80 compartments.*has 84.*\.dot"):
+        large.save(tmp_path / "large.svg")
+    assert not (tmp_path / "large.svg").exists()
+    assert "R_age21" in large.save(tmp_path / "large.dot").read_text()
