@@ -7,7 +7,6 @@ the arrays cannot decide goes to ``next_generation``.
 from __future__ import annotations
 
 import math
-import numbers
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -18,19 +17,19 @@ from numpy.typing import ArrayLike
 from compartments.analysis import conditions
 from compartments.analysis.grid_points import Points
 from compartments.analysis.grid_state import MARGINAL, stacked, state_on_grid
-from compartments.analysis.next_generation import _pins, next_generation
+from compartments.analysis.next_generation import checked_choices, next_generation
 from compartments.analysis.subsystem import MOST_SEARCHED
 from compartments.compiler.broadcast import Broadcast, emptied, total
 from compartments.compiler.derivatives import gradients
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.structure import structure_of
-from compartments.model.errors import CompartmentsWarning, ModelError
+from compartments.model.errors import CompartmentsWarning
 from compartments.model.model import Model, as_model
 from compartments.model.operations import Array
 from compartments.simulation.designs import Design, check_count, checked_axes
 from compartments.simulation.members import check_swept
 
-Entries = dict[tuple[int, int], Any]
+Entries = dict[tuple[int, ...], Any]
 MOST_INFECTED = 100
 _WORKSPACE = 60_000_000
 _SMOOTH_STEPS = ("y", "dot", "*", "/", "neg", "exp")
@@ -55,9 +54,7 @@ def r0_grid(
     """
     model, (mesh, shape) = as_model(model), _mesh(axes)
     check_swept(model, mesh)
-    pinned = _pins(model, at)
-    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
-        raise ModelError(f"time is {time!r}. Give a finite number.")
+    pinned = checked_choices(model, at, time)
     conditions.check_structure(model, time)
     arrays = 10 * len(model.compartments) + len(model.infected) ** 2
     causes: list[str] = []
@@ -156,7 +153,7 @@ class _Matrices:
             reached.update([slot] * (not reached.isdisjoint(tape.args[slot])))
         #: Whether a term may have a kink, a jump or an infinite slope where infection starts.
         self.rough = any(tape.ops[slot] not in _SMOOTH_STEPS for slot in reached)
-        parts: dict[tuple[bool, int, int], list[tuple[int, int]]] = {}
+        parts: dict[tuple[int, ...], list[tuple[int, int]]] = {}
         for k, slopes in enumerate(gradients(tape, self.terms, infected)):
             sign = tape.one if terms.new[k] or terms.signs[k] < 0 else tape.minus_one
             for column, slope in slopes.items():

@@ -106,7 +106,7 @@ class _Search:
         shape = np.broadcast_shapes((1,) * len(points.shape), *map(np.shape, read))
         sizes = np.array([np.broadcast_to(size, shape) for size in self.state.values()])
         for point, state in points.settle(np.broadcast_to(self.doubtful, shape), self.full_search):
-            sizes[:, *point] = state
+            np.moveaxis(sizes, 0, -1)[point] = state
         return dict(enumerate(sizes))
 
     def solve_blocks(self) -> bool:

@@ -40,7 +40,7 @@ class PRCC(Displayed):
     def _blocks(self) -> Iterator[Block]:
         when = "" if self.t is None else f" at t = {self.t[-1]:g}"
         yield f"PRCC of {self.of}{when}, from {self.count:,} samples"
-        rows = [
+        rows: list[tuple[Any, ...]] = [
             (name, *(np.ravel(x)[-1] for x in (r, *self.intervals[name], self.p_values[name])))
             for name, r in self.coefficients.items()
         ]

@@ -12,14 +12,13 @@ from collections.abc import Callable
 import numpy as np
 
 from compartments.model.operations import Array
-from compartments.simulation.collocation import Collocation
+from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, Collocation
 from compartments.simulation.diagnosis import Watch
 from compartments.simulation.past import Past, breakpoints
 from compartments.simulation.problem import Problem, Solution
 
 _MOST_DENSE_STATES = 60
 _MOST_ITERATIONS = 12
-_SAFETY = 10
 
 
 def solve_delayed(problem: Problem, stages: int = 7) -> Solution:
@@ -111,10 +110,14 @@ class _Run:
             scale = self.atol + rtol * np.maximum(np.abs(y), np.abs(y + rises[-1]))
             size = float((np.abs(change) / scale).max())
             if size < max(1e-3, 2e-15 / rtol):
-                defect = damp(h * first - method.first_slope @ rises)
-                return rises, float(
-                    _SAFETY * method.error_constant * (np.abs(defect) / scale).max()
+                middle = y + method.middle_rise @ rises, z + method.middle_rise @ (lagged - z)
+                defects = (
+                    SAFETY * (h * first - method.first_slope @ rises),
+                    MIDDLE_SAFETY
+                    * (h * evaluate(t + h * method.middle, *middle) - method.middle_slope @ rises),
                 )
+                worst = np.max([np.abs(damp(defect)) / scale for defect in defects])
+                return rises, float(method.error_constant * worst)
             if not size < 10 * previous:
                 break
             previous = size

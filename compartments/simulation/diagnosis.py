@@ -9,15 +9,18 @@ from compartments.model.operations import Array
 from compartments.simulation.problem import Problem
 
 BLOWN_UP = 1e150
-MOST_STEPS = 2_000_000
+MOST_STEPS, PACE_STEPS = 2_000_000, 20_000
+NEGATIVE_MARGIN = 100
+
+
+class OutOfSteps(Exception):
+    """The run is long enough to be worth compiling."""
 
 
 def negative_margin(problem: Problem, largest: Array) -> Array:
     """How far below zero a state that has reached ``largest`` may stray by solver error alone."""
-    signed = problem.system.model.shared(
-        "signed", lambda model: np.array([x.signed for x in model.compartments.values()])
-    )
-    return np.where(signed, np.inf, 100 * (problem.atol + problem.rtol * largest))
+    margin = NEGATIVE_MARGIN * (problem.atol + problem.rtol * largest)
+    return np.where(problem.signed, np.inf, margin)
 
 
 class Watch:
@@ -39,11 +42,13 @@ class Watch:
             below = np.flatnonzero(y < -negative_margin(self.problem, self.largest))
             if below.size:
                 self.negative = t, int(below[0]), y.copy(), z.copy()
-        if self.steps % 20_000 == 0:
+        if self.steps % PACE_STEPS == 0:
             # At the pace of these last steps, would the run end within the allowance?
-            if (t - self._pace) * MOST_STEPS < 20_000 * (self.problem.stops[-1] - t):
+            if (t - self._pace) * MOST_STEPS < PACE_STEPS * (self.problem.stops[-1] - t):
                 raise self.failure(t, y, z)
             self._pace = t
+        if self.steps > self.problem.most_steps:
+            raise OutOfSteps
 
     def failure(self, t: float, y: Array, z: Array) -> SimulationError:
         return failure(self.problem, t, y, z, self.negative)

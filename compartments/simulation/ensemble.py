@@ -9,6 +9,9 @@ from compartments.model.errors import SimulationError
 from compartments.model.operations import Array
 from compartments.simulation.problem import Negative, Problem, Solution
 
+#: The compiled implicit method has dense matrices. Larger stiff or delayed models go to SciPy.
+MOST_IMPLICIT_STATES = 150
+
 
 @attrs.frozen(eq=False)
 class Ensemble:
@@ -41,6 +44,8 @@ class Solutions:
     z: Array
     negative: dict[int, Negative] = attrs.field(factory=dict)
     errors: dict[int, SimulationError] = attrs.field(factory=dict)
+    #: The members that SciPy's integrators have, or are to have.
+    by_scipy: list[int] = attrs.field(factory=list)
 
     @classmethod
     def empty(cls, problem: Problem, count: int) -> Solutions:
@@ -51,7 +56,8 @@ class Solutions:
     def member(self, which: int) -> Solution:
         if which in self.errors:
             raise self.errors[which]
-        return Solution(self.y[which], self.z[which], self.negative.get(which))
+        backend = "scipy" if which in self.by_scipy else "compiled"
+        return Solution(self.y[which], self.z[which], self.negative.get(which), backend)
 
     def record(self, which: int, solution: Solution) -> None:
         self.y[which], self.z[which] = solution.y, solution.z

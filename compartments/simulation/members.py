@@ -181,7 +181,7 @@ class Job:
             atol = absolute_tolerance(self.model, initial[rows], problem.rtol, self.options["atol"])
             ensemble = Ensemble(problem, p[rows], initial[rows], atol)
             counting = with_counters(ensemble, self.counted)
-            solutions = solve_all(counting, self.backend, stop or threading.Event())
+            solutions = solve_all(counting, self.backend, stop)
             for which, failure in solutions.errors.items():
                 part.errors[int(rows[which])] = str(failure)
                 solutions.y[which] = solutions.z[which] = np.nan

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from compartments.compiler.switches import resolution, switch_times
 from compartments.compiler.system import System
@@ -26,7 +26,7 @@ DEFAULT_POINTS = 501
 MOST_VALUES = 500_000_000
 TIGHTEST_RTOL = 100 * float(np.finfo(float).eps)
 SMALLEST_ATOL = 1e-250
-_ATOL_CUT = 1e-25
+ATOL_CUT = 1e-25
 
 
 @attrs.frozen(eq=False)
@@ -48,19 +48,27 @@ class Problem:
     #: States that can regrow from next to nothing, and so need relative accuracy all the way down.
     regrowing: Indices
     max_step: float
+    #: Past this count of steps, SciPy's integrators raise ``OutOfSteps``.
+    most_steps: float = np.inf
 
     @property
     def resolution(self) -> float:
         return resolution(self.start, self.stops[-1])
 
-    def after_events(self, time: float, y: Array, z: Array) -> Array:
+    @property
+    def signed(self) -> NDArray[np.bool_]:
+        return self.system.model.shared(
+            "signed", lambda model: np.array([x.signed for x in model.compartments.values()])
+        )
+
+    def after_events(self, time: float, y: Array, z: Array, p: Array | None = None) -> Array:
         """The state after the events that are due at a stop, applied in the order declared."""
         structure = self.system.structure
         for which in self.events.get(time, ()):
             values = structure.events[which]
             y = y.copy()
             new = structure.function(list(values.values()))
-            y[list(values)] = new.batch(time, y, z, self.system.p)
+            y[list(values)] = new.batch(time, y, z, self.system.p if p is None else p)
         return y
 
     def follow_troughs(self, atol: Array, before: Array, after: Array) -> bool:
@@ -74,9 +82,17 @@ class Problem:
         falling = (size > 0) & (size < before[watched]) & (floor > SMALLEST_ATOL)
         if not (falling & (size * self.rtol < floor)).any():
             return False
-        near = watched[falling & (size * self.rtol * _ATOL_CUT**0.5 < floor)]
-        atol[near] = np.maximum(after[near] * self.rtol * _ATOL_CUT, SMALLEST_ATOL)
+        near = watched[falling & (size * self.rtol * ATOL_CUT**0.5 < floor)]
+        atol[near] = np.maximum(after[near] * self.rtol * ATOL_CUT, SMALLEST_ATOL)
         return True
+
+
+@attrs.frozen(eq=False)
+class ConstantHistory:
+    state: Array
+
+    def __call__(self, t: float) -> Array:
+        return self.state
 
 
 @attrs.frozen(eq=False)
@@ -86,6 +102,7 @@ class Solution:
     y: Array
     z: Array
     negative: Negative | None = None
+    backend: str = "scipy"
 
 
 def make_problem(
@@ -216,8 +233,7 @@ def _history(
         return None
     if callable(history):
         return lambda t: _by_state(model, f"history({t:g})", history(t), initial)
-    constant = _by_state(model, "history", history, initial)
-    return lambda t: constant
+    return ConstantHistory(_by_state(model, "history", history, initial))
 
 
 def _regrowing(model: Model) -> Indices:

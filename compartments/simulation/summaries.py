@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,7 @@ from compartments.model.expression import Expression, Term
 from compartments.model.operations import Array
 
 # Each takes the times, and values with one row for each member.
-_REDUCTIONS: dict[str, Callable[[Array, Array], Array]] = {
+_REDUCTIONS: dict[str, Callable[[Array, Array], Any]] = {
     "series": lambda t, x: x,
     "peak": lambda t, x: x.max(axis=1),
     "peak_time": lambda t, x: np.where(np.isnan(x).any(axis=1), np.nan, t[x.argmax(axis=1)]),
@@ -83,7 +84,7 @@ class Summary:
         first = int(np.searchsorted(t, self.after))
         if first == len(t):
             raise ModelError(f"{self} starts after the last time, {t[-1]:g}. Run for longer.")
-        return _REDUCTIONS[self.kind](t[first:], values[:, first:])
+        return np.asarray(_REDUCTIONS[self.kind](t[first:], values[:, first:]))
 
     def __repr__(self) -> str:
         after = "" if self.after == -math.inf else f", after={self.after:g}"

@@ -81,7 +81,7 @@ def sweep(
     options["start"] = problem.start
     job = Job(model, design.names, problem.times, options, _kept(keep), backend)
     whole = _allocated(job, len(design))
-    job = attrs.evolve(job, backend=settled(backend, problem, len(design)))
+    job = attrs.evolve(job, backend=settled(backend, len(design)))
 
     if client is not None:
         pieces = _pieces(job, len(design), cluster_threads(client))

@@ -57,6 +57,11 @@ class Trajectory(Displayed):
         return self._solution.y
 
     @property
+    def backend(self) -> str:
+        """Which integrators made the run: "scipy" or "compiled"."""
+        return self._solution.backend
+
+    @property
     def final(self) -> dict[str, float]:
         """The state at the last time, fit for ``model.with_initial``."""
         floors = [

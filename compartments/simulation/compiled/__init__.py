@@ -1,0 +1,1 @@
+"""Integrators in numba, which call a model's machine code through a pointer."""

@@ -1,0 +1,198 @@
+"""Running an ensemble through the compiled integrators, with its events applied between calls."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from compartments.compiler.native import Native
+from compartments.compiler.structure import Structure
+from compartments.model.operations import Array
+from compartments.simulation.compiled import explicit, implicit
+from compartments.simulation.compiled.lags import Past, with_room
+from compartments.simulation.compiled.task import (
+    ATOL,
+    DONE,
+    EXPLICIT,
+    FAILED,
+    FINISHED,
+    GIVEN_ATOL,
+    HISTORY,
+    IMPLICIT,
+    LANES,
+    LARGEST,
+    PAST_IS_FULL,
+    RUN,
+    STATE,
+    WHEN_NEGATIVE,
+    Task,
+)
+from compartments.simulation.diagnosis import failure
+from compartments.simulation.ensemble import MOST_IMPLICIT_STATES, Ensemble, Solutions
+from compartments.simulation.past import breakpoints
+from compartments.simulation.problem import ConstantHistory
+
+_MOST_STATES_IN_LANES = 200
+_STEPS_OF_TAPE_IN_A_CALL = 5_000_000
+_POINTER = ctypes.POINTER(ctypes.c_double)
+_CALLBACK = ctypes.CFUNCTYPE(None, *[_POINTER] * 5)
+
+
+class _Code:
+    """A structure's machine code. Each piece is made when an integrator first needs it."""
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.derivative = structure.function(structure.derivatives)
+
+    @cached_property
+    def single(self) -> Native:
+        return Native(self.derivative, 1)
+
+    @cached_property
+    def in_lanes(self) -> Native:
+        return Native(self.derivative, LANES)
+
+    @cached_property
+    def jacobian(self) -> tuple[Any, Any, Native]:
+        structure = self.structure
+        inputs = [*structure.state_slots, *structure.lagged.values()]
+        rows, columns, entries = structure.jacobian(structure.derivatives, inputs).entries
+        return rows.copy(), columns.copy(), Native(entries, 1)
+
+
+def integrate(ensemble: Ensemble, stop: threading.Event | None) -> Solutions:
+    """Stiff members of a model too large for the implicit method are left in ``by_scipy``."""
+    return _Run(ensemble, stop).result()
+
+
+class _Run:
+    def __init__(self, ensemble: Ensemble, stop: threading.Event | None) -> None:
+        self.ensemble, self.problem, self.stop = ensemble, ensemble.problem, stop
+        problem, structure = ensemble.problem, ensemble.problem.system.structure
+        self.size, self.lagged = len(structure.states), len(structure.lagged)
+        self.code = structure.once("machine code", _Code)
+        self.solutions = Solutions.empty(problem, len(ensemble))
+        self.raised: list[BaseException] = []
+        self.past: Past | None = None
+
+        first = np.zeros((), RUN)
+        first["status"] = IMPLICIT if self.lagged else EXPLICIT
+        first["t"] = first["pace"] = problem.start
+        first["h"] = 1e-4 * (problem.stops[-1] - problem.start)
+        states = np.zeros((len(ensemble), WHEN_NEGATIVE + 1, self.size + self.lagged))
+        states[:, STATE, : self.size] = ensemble.initial
+        states[:, ATOL, : self.size] = states[:, GIVEN_ATOL, : self.size] = ensemble.atol
+        states[:, LARGEST, : self.size] = np.abs(ensemble.initial)
+        if self.lagged:
+            states[:, HISTORY, : self.size] = ensemble.initial
+            if isinstance(problem.history, ConstantHistory):
+                states[:, HISTORY, : self.size] = problem.history.state
+        regrowing = np.zeros(self.size, dtype=bool)
+        regrowing[problem.regrowing] = True
+        self.task = Task(
+            np.full(len(ensemble), first),
+            states,
+            self.solutions.y,
+            problem.times,
+            breakpoints(problem) if self.lagged else problem.stops,
+            regrowing,
+            problem.signed,
+            float(problem.rtol),
+            float(problem.max_step),
+            problem.resolution,
+            -1,
+            1 + _STEPS_OF_TAPE_IN_A_CALL // (len(self.code.derivative.slots) + 100),
+        )
+
+    def result(self) -> Solutions:
+        problem, task, size = self.problem, self.task, self.size
+        status = task.runs["status"]
+        for time in sorted(problem.events):
+            self.advance(task._replace(pause=int(np.searchsorted(task.stops, time))))
+            there = (task.runs["t"] == time) & (status < DONE)
+            y, z = np.split(task.states[there, STATE].T, [size])
+            after = problem.after_events(time, y, z, self.ensemble.p[there].T)
+            task.states[there, STATE, :size] = after.T
+        self.advance(task)
+        for which in task.runs["negative"].nonzero()[0].tolist():
+            run, (y, z) = task.runs[which], np.split(task.states[which, WHEN_NEGATIVE], [size])
+            found = float(run["negative_time"]), int(run["negative"]) - 1
+            self.solutions.negative[which] = *found, y, z
+        for which in (status == FAILED).nonzero()[0].tolist():
+            t, (y, z) = float(task.runs["t"][which]), np.split(task.states[which, STATE], [size])
+            negative = self.solutions.negative.get(which)
+            self.solutions.errors[which] = failure(self.ensemble.member(which), t, y, z, negative)
+        self.solutions.by_scipy.extend((status == IMPLICIT).nonzero()[0].tolist())
+        return self.solutions
+
+    def advance(self, task: Task) -> None:
+        while not self.lagged and explicit.advance(task, self.explicit_work) != FINISHED:
+            self.check_in()
+        if self.size > MOST_IMPLICIT_STATES or IMPLICIT not in task.runs["status"]:
+            return
+        self.past = self.past or self.empty_past()
+        while (outcome := implicit.advance(task, self.implicit_work, self.past)) != FINISHED:
+            if outcome == PAST_IS_FULL:
+                self.past = with_room(self.past, 4 * len(self.past.steps) + 512)
+            self.check_in()
+        self.check_in()
+
+    def check_in(self) -> None:
+        if self.raised:
+            raise self.raised[0]
+        if self.stop is not None and self.stop.is_set():
+            raise CancelledError
+
+    @cached_property
+    def explicit_work(self) -> explicit.Work:
+        together = len(self.ensemble) > 1 and self.size <= _MOST_STATES_IN_LANES
+        slope = self.code.in_lanes if together else self.code.single
+        constants = slope.constants(self.ensemble.p)
+        lanes = LANES if together else 1
+        return explicit.work_for(self.task, slope.address, lanes, constants, slope.room)
+
+    @cached_property
+    def implicit_work(self) -> implicit.Work:
+        slope, (rows, columns, jacobian), p = (
+            self.code.in_lanes,
+            self.code.jacobian,
+            self.ensemble.p,
+        )
+        arrays = implicit.arrays_for(self.size, self.lagged, len(rows), (slope.room, jacobian.room))
+        constants = slope.constants(p), jacobian.constants(p)
+        return implicit.Work(slope.address, jacobian.address, *constants, rows, columns, *arrays)
+
+    def empty_past(self) -> Past:
+        system, history = self.problem.system, self.problem.history
+        varies = self.lagged and history is not None and not isinstance(history, ConstantHistory)
+        self.callback = _CALLBACK(self.answering(history)) if varies and history else None
+        return Past(
+            system.lags if self.lagged else np.empty(0),
+            system.lagged_states,
+            np.zeros(self.lagged, dtype=np.intp),
+            (self.callback and ctypes.cast(self.callback, ctypes.c_void_p).value) or 0,
+            np.full(1 + self.size, np.nan),
+            self.solutions.z,
+            np.empty((0, 2 + self.lagged)),
+            np.empty(0),
+        )
+
+    def answering(self, history: Callable[[float], Array]) -> Callable[..., None]:
+        """An exception cannot pass through compiled code: NaN ends the run, then it is raised."""
+
+        def answer(t: Any, *unused_then_out: Any) -> None:
+            out = np.ctypeslib.as_array(unused_then_out[-1], (self.size,))
+            try:
+                out[:] = np.nan if self.raised else history(t[0])
+            except BaseException as error:
+                self.raised.append(error)
+                out[:] = np.nan
+
+        return answer

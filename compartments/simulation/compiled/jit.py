@@ -1,0 +1,50 @@
+"""Compiling the integrators once, and keeping them on disk where that is possible."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+# The kernels allocate nothing, so they need no reference counts; and x/0 is not an exception.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_COMPILING = threading.Lock()
+
+
+def helper(function: F) -> F:
+    """A function that only compiled code calls."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def _sources_digest() -> str:
+    folder = Path(__file__).parent
+    sources = [*sorted(folder.glob("*.py")), folder.parent / "diagnosis.py"]
+    sources += [folder.parent / "problem.py", folder.parents[1] / "compiler" / "instructions.py"]
+    return hashlib.sha256(b"".join(x.read_bytes() for x in sources if x.exists())).hexdigest()[:12]
+
+
+class Kernel:
+    """A function that Python calls, always with the same types. It compiles on first use."""
+
+    def __init__(self, function: Callable[..., int]) -> None:
+        # numba would notice a change in the kernel's own file only; its cache goes by this name.
+        function.__qualname__ += f"_{_sources_digest()}"
+        self._function = function
+        self._compiled: Callable[..., int] | None = None
+
+    def __call__(self, *args: Any) -> int:
+        if self._compiled is None:
+            with _COMPILING:
+                self._compiled = self._compiled or self._compile(tuple(map(numba.typeof, args)))
+        return self._compiled(*args)
+
+    def _compile(self, signature: tuple[Any, ...]) -> Any:
+        try:
+            return numba.njit(signature, cache=True, **_OPTIONS)(self._function)
+        except Exception:  # no folder to write to, a full disk, or a cache that cannot be read
+            return numba.njit(signature, **_OPTIONS)(self._function)

@@ -1,0 +1,233 @@
+"""The compiled integrators against SciPy's and closed forms. tests/simulation runs on both too."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from quick import make, sir
+from scipy.linalg import expm
+
+import compartments as cm
+from compartments import builders, library
+from compartments.simulation import backends
+from compartments.simulation.compiled import driver, jit
+
+SCENARIOS = [
+    (name, scenario)
+    for name in ("mondal", "rai", "mokati", "kaur", "ghosh")
+    for scenario in list(library.load(name).scenarios)[:2]
+]
+
+
+def compiled(model, times=None, **options):
+    run = cm.simulate(model, times, backend="compiled", **options)
+    assert run.backend == "compiled"
+    return run
+
+
+def signed(rates, start):
+    b = builders.ModelBuilder()
+    for (name, rate), size in zip(rates.items(), start, strict=True):
+        b.compartment(name, size, signed=True).flow(None, name, rate)
+    return b.build()
+
+
+def assert_close(found, expected, rtol):
+    floor = 1e-4 * np.abs(expected).max(axis=-1, keepdims=True) + 1e-300
+    error = float((np.abs(found - expected) / (np.abs(expected) + floor)).max())
+    assert error < rtol
+
+
+@pytest.mark.parametrize(("name", "scenario"), SCENARIOS)
+def test_both_paths_give_the_papers_runs(name, scenario):
+    model = library.load(name, scenario)
+    expected = cm.simulate(model, backend="scipy", rtol=1e-11)
+    assert expected.backend == "scipy"
+    assert_close(compiled(model, rtol=1e-10).y, expected.y, 2e-7)
+
+
+@pytest.mark.parametrize("lag", [1e-3, 1, 19])
+def test_both_paths_give_rai_with_a_delay(lag):
+    model = library.load("rai").with_parameters(tau=lag)
+    found, expected = compiled(model, 400), cm.simulate(model, 400, backend="scipy")
+    assert_close(found.y, expected.y, 1e-7)
+    assert_close(found.flow("budget_response"), expected.flow("budget_response"), 1e-7)
+
+
+@pytest.mark.parametrize("rtol", np.geomspace(1e-5, 1e-11, 7))
+@pytest.mark.parametrize("rate", [0.1, 1, 30, 1e4, 1e9])
+def test_error_follows_the_tolerance_between_steps_at_any_stiffness(rate, rtol):
+    model = signed({"x": f"-{rate}*(x - 2 - sin(s)) + cos(s)", "s": 1}, [2, 0])
+    run = compiled(model, np.linspace(0, 30, 601), rtol=rtol)
+    assert_close(run["x"], 2 + np.sin(run.t), 10 * rtol)
+
+
+@pytest.mark.parametrize("backend", ["scipy", "compiled"])
+def test_a_stiff_delay_equation_is_accurate_between_its_steps(backend):
+    model = signed({"x": "-1e6*(x - 2 - sin(s)) + cos(s) + 0*x(t - 50)", "s": 1}, [2, 0])
+    run = cm.simulate(model, np.linspace(0, 30, 601), backend=backend)
+    assert_close(run["x"], 2 + np.sin(run.t), 3e-8)
+
+
+def order(model, exact, steps, times, **options):
+    """From the errors with fixed steps of one length and of half that."""
+    runs = [compiled(model, times, max_step=h, rtol=1e-3, atol=1e3, **options) for h in steps]
+    coarse, fine = (np.abs(run["x"] - exact(run.t)).max() for run in runs)
+    return math.log2(coarse / fine)
+
+
+@pytest.mark.parametrize("points", [2, 400])
+def test_the_explicit_method_has_order_eight(points):
+    model = signed({"x": "v", "v": "-x"}, [1, 0])
+    assert order(model, np.cos, (0.5, 0.25), np.linspace(0, 10.3, points)) == pytest.approx(
+        8, abs=0.5
+    )
+
+
+def test_the_implicit_method_has_order_nine_between_its_steps():
+    model = signed({"x": "-x(t - 4.5*pi())"}, [1])
+    times, history = np.linspace(0, 14, 500), lambda t: [math.cos(t)]
+    assert order(model, np.cos, (2, 1), times, history=history) == pytest.approx(9, abs=0.5)
+
+
+def test_robertsons_reactions():
+    model = make(
+        {"A": 1, "B": 0, "C": 0}, ("A", "B", "0.04*A"), ("B", "A", "1e4*B*C"), ("B", "C", "3e7*B^2")
+    )
+    # The reference values of the test set of Mazzia and Magherini (problem ROBER).
+    expected = [0.2083340149701255e-7, 0.8333360770334713e-13, 0.9999999791665050]
+    assert compiled(model, [0, 1e11], atol=1e-22).y[:, -1] == pytest.approx(
+        expected, rel=1e-6, abs=0
+    )
+
+
+def test_a_stiff_oscillator():
+    model = signed({"x": "v", "v": "1000*((1 - x^2)*v - x)"}, [2, 0])
+    expected = cm.simulate(model, [0, 2, 4], backend="scipy", rtol=1e-11).y
+    assert_close(compiled(model, [0, 2, 4]).y, expected, 1e-6)
+
+
+def test_a_stiff_run_keeps_its_steps_pulses_and_troughs():
+    model = sir(
+        (None, "W", "1e5*I"),
+        ("W", None, "1e5*W"),
+        ("R", "S", "omega*R"),
+        sizes={"W": 0},
+        define={"N": "S + I + R"},
+        omega=cm.Steps(0, {2000: 0.05}),
+        then=lambda b: b.pulse("S", "R", 0.3, [5, 2500]),
+    )
+    times = np.linspace(0, 3500, 71)
+    found, expected = compiled(model, times), cm.simulate(model, times, backend="scipy", rtol=1e-10)
+    assert expected["I"].min() < 1e-50
+    assert expected["I"][-1] > 1
+    assert found["I"] == pytest.approx(expected["I"], rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("lag", ["", " + 0*X(t - 7)"])
+def test_a_jump_in_a_rate_that_fills_an_empty_compartment(lag):
+    model = make({"X": 1, "Y": 0}, (None, "X", f"1{lag}"), (None, "Y", "1e6*(X > 51)"))
+    assert compiled(model, [0, 100])["Y"][-1] == pytest.approx(5e7, rel=1e-7)
+
+
+def test_a_rate_that_switches_back_and_forth_is_refused():
+    with pytest.raises(cm.SimulationError, match=r"x .* changes too abruptly") as caught:
+        compiled(signed({"x": "piecewise(-1, x > 0, 1)"}, [1]), 50)
+    assert caught.value.time == pytest.approx(1, abs=1e-3)
+
+
+def test_a_negative_population_in_a_delay_equation():
+    model = make({"X": 1}, ("X", None, "2*X(t - 1)", {"name": "harvest"}))
+    with pytest.warns(cm.CompartmentsWarning, match="X is negative.*'harvest'"):
+        compiled(model, 0.9)
+
+
+def test_an_error_in_a_history_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        compiled(signed({"x": "-x(t - 1)"}, [1]), 5, history=lambda t: [1 / (t < -0.5)])
+
+
+@pytest.mark.parametrize("name", ["kaur", "mondal", "delayed"])
+def test_pausing_for_ctrl_c_changes_nothing(name, monkeypatch):
+    model = library.load("rai").with_parameters(tau=19) if name == "delayed" else library.load(name)
+    expected = compiled(model).y
+    monkeypatch.setattr(driver, "_STEPS_OF_TAPE_IN_A_CALL", 500)
+    assert np.array_equal(compiled(model).y, expected)
+
+
+def test_a_long_past_outgrows_its_first_room():
+    model, times = signed({"x": "-x(t - pi()/2)"}, [1]), np.linspace(0, 300, 50)
+    run = compiled(model, times, max_step=0.1, history=lambda t: [math.cos(t)])
+    assert run["x"] == pytest.approx(np.cos(times), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("size", "fast", "by"), [(200, 1, "compiled"), (60, 1e5, "compiled"), (200, 1e5, "scipy")]
+)
+def test_large_linear_models(size, fast, by):
+    random = np.random.default_rng(1)
+    matrix = random.uniform(0, 0.1, (size, size)) * (random.random((size, size)) < 20 / size)
+    matrix[:, ::7] *= fast
+    np.fill_diagonal(matrix, 0)
+    flows = [(f"X{j}", f"X{i}", cm.Linear(matrix[i, j])) for i, j in np.argwhere(matrix)]
+    model = make({f"X{n}": n for n in range(size)}, *flows)
+    assert not cm.compile_model(model).derivative.small
+    run = cm.simulate(model, [0, 1, 5], backend="compiled")
+    assert run.backend == by
+    assert_close(run.y[:, 1], expm(matrix - np.diag(matrix.sum(axis=0))) @ np.arange(size), 1e-6)
+
+
+def test_a_stratified_model_with_equal_strata_is_the_model():
+    seir, mixing = library.load("seir"), np.random.default_rng(0).dirichlet(np.ones(13), 13)
+    model = builders.stratify(builders.stratify(seir, "age", 9), "patch", 13, contacts=mixing)
+    assert_close(compiled(model, 250)["I"], cm.simulate(seir, 250, backend="scipy")["I"], 1e-6)
+
+
+def test_a_compiled_run_can_be_pickled():
+    run = pickle.loads(pickle.dumps(compiled(sir(), [0, 30])))
+    assert run.cumulative("recovery") == pytest.approx(run["R"])
+
+
+@pytest.fixture
+def new_process(monkeypatch):
+    monkeypatch.setattr(backends, "_runs_left", backends.RUNS_BEFORE_COMPILING)
+
+
+def test_the_first_few_runs_do_not_compile(new_process):
+    count = backends.RUNS_BEFORE_COMPILING
+    used = [cm.simulate(sir(), 1).backend for _ in range(count + 2)]
+    assert used == ["scipy"] * count + ["compiled"] * 2
+
+
+def test_one_long_run_does(new_process, monkeypatch):
+    monkeypatch.setattr(backends, "STEPS_BEFORE_COMPILING", (30, 30))
+    assert cm.simulate(sir(), 300).backend == "compiled"
+
+
+def test_an_unknown_backend():
+    with pytest.raises(cm.ModelError, match="'auto', 'scipy' or 'compiled'"):
+        cm.simulate(sir(), 1, backend="numba")
+
+
+def doubled(x):
+    return 2 * x
+
+
+def test_kernels_work_with_nowhere_to_keep_them(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(jit.numba.config, "CACHE_DIR", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr(
+        jit.numba.config, "CACHE_LOCATOR_CLASSES", "UserProvidedCacheLocator", False
+    )
+    assert jit.Kernel(doubled)(21) == 42
+
+
+def test_kernels_work_with_a_damaged_cache(monkeypatch, tmp_path):
+    monkeypatch.setattr(jit.numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(doubled, "__qualname__", "doubled")
+    assert jit.Kernel(doubled)(1) == 2
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    doubled.__qualname__ = "doubled"
+    assert jit.Kernel(doubled)(2) == 4
