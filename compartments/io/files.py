@@ -9,7 +9,6 @@ import attrs
 
 from compartments.io.model_reader import read_model_text
 from compartments.io.model_writer import model_text
-from compartments.io.sbml.exchange import read_sbml, sbml_text
 from compartments.io.text import (
     LARGEST_FILE,
     NAME_THE_ENCODING,
@@ -47,6 +46,8 @@ def load(
         data = read_bytes(path)
         is_xml = data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
         if is_xml or path.suffix.lower() in SBML_SUFFIXES:
+            from compartments.io.sbml.exchange import read_sbml
+
             model = read_sbml(data, marked, ignored, encoding)
         elif ignored:
             raise FileError("only the events of an SBML file can be ignored. Edit the file.")
@@ -71,7 +72,12 @@ def save(model: Model, path: PathLike) -> Path:
     with within(path):
         if path.suffix.lower() not in MODEL_SUFFIXES:
             raise FileError("the name must end in .toml (a model file), or .xml or .sbml (SBML).")
-        text = sbml_text(model) if path.suffix.lower() in SBML_SUFFIXES else model_text(model)
+        if path.suffix.lower() in SBML_SUFFIXES:
+            from compartments.io.sbml.exchange import sbml_text
+
+            text = sbml_text(model)
+        else:
+            text = model_text(model)
     if len(text) > LARGEST_FILE:
         warn(f"{path} is over {LARGEST_FILE // 10**6} MB, so load() will refuse it.")
     return write_atomically(path, text)
