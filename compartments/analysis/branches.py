@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -58,9 +58,10 @@ class SpecialPoint(Displayed):
         yield Table((), [(name, "=", size) for name, size in self.state.items()])
 
 
-def runs(labels: list[str]) -> list[tuple[str, slice]]:
-    """Runs of equal labels of intervals, each with the slice of the nodes that bound it."""
+def runs(stability: Sequence[str]) -> list[tuple[str, slice]]:
+    """Stretches of one stability, each with the slice of its points. Neighbours share a point."""
     found, start = [], 0
+    labels = [b if a == "undecided" else a for a, b in itertools.pairwise(stability)]
     for label, group in itertools.groupby(labels):
         end = start + len(list(group))
         found.append((label, slice(start, end + 1)))
@@ -112,8 +113,7 @@ class Branch(Displayed):
 
     def pieces(self) -> list[tuple[str, slice]]:
         """The stretches of one stability. Neighbours share the point between them."""
-        pairs = itertools.pairwise(self.stability)
-        return runs([b if a == "undecided" else a for a, b in pairs])
+        return runs(self.stability)
 
     def summary(self) -> str:
         return "; ".join(

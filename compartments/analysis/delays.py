@@ -48,12 +48,13 @@ class DelayStability(Displayed):
     """The ``crossings`` in one lag, and the ``stable_intervals`` in which no root is unstable.
 
     ``state`` is the equilibrium that was followed, at the lag where it was chosen. It exists
-    ``within`` two lags.
+    ``within`` two lags, and at the first of them has so many ``unstable`` roots.
     """
 
     parameter: str
     within: tuple[float, float]
     state: dict[str, float]
+    unstable: int
     crossings: list[Crossing]
     stable_intervals: list[tuple[float, float]]
     notes: tuple[str, ...]
@@ -170,7 +171,13 @@ def _by_frequency(equations: SteadyEquations, x: Array, point: Equilibrium) -> D
             "Zero is a root at every lag, so stability is undecided where none is unstable."
         )
     return DelayStability(
-        equations.parameter, (0.0, up_to), point.state, crossings, intervals, tuple(notes)
+        equations.parameter,
+        (0.0, up_to),
+        point.state,
+        counts[0],
+        crossings,
+        intervals,
+        tuple(notes),
     )
 
 
@@ -253,4 +260,6 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         notes.append(f"It exists only for {name} from {lags[0]:.7g} to {lags[1]:.7g}.")
     state = equations.state(survey.values(0.0) if x[-1] < 2e-7 * equations.within[1] else x)
     notes += equations.remarks()
-    return DelayStability(name, (lags[0], lags[1]), state, crossings, intervals, tuple(notes))
+    return DelayStability(
+        name, (lags[0], lags[1]), state, between[0].unstable, crossings, intervals, tuple(notes)
+    )

@@ -47,15 +47,24 @@ class RouthHurwitz(Displayed):
         }[self.satisfied]
 
 
-def hurwitz_minors(coefficients: Sequence[Any]) -> list[Any]:
-    """The leading square parts of the Hurwitz matrix, in sympy."""
+def _determinant(coefficients: Sequence[Any], size: int) -> Any:
     import sympy
 
     def entry(row: int, column: int) -> Any:
         k = 2 * column - row + 1
         return coefficients[k] if 0 <= k < len(coefficients) else 0
 
-    return [sympy.Matrix(size, size, entry) for size in range(1, len(coefficients))]
+    matrix = sympy.Matrix(size, size, entry).to_DM().to_field()
+    return matrix.domain.to_sympy(matrix.det())
+
+
+def named_conditions(coefficients: Sequence[Any]) -> dict[str, Any]:
+    """What must be positive: every coefficient, and every second Hurwitz determinant."""
+    degree = len(coefficients) - 1
+    conditions = {f"a{k}": x for k, x in enumerate(coefficients) if k}
+    for k in range(degree - 1, 1, -2):
+        conditions[_WRITTEN_OUT.get((degree, k), f"H{k}")] = _determinant(coefficients, k)
+    return conditions
 
 
 def routh_hurwitz(matrix: Array, stable: bool | None) -> RouthHurwitz:
@@ -70,13 +79,10 @@ def routh_hurwitz(matrix: Array, stable: bool | None) -> RouthHurwitz:
         )
     exact = sympy.Matrix(degree, degree, [sympy.Rational(x) for x in matrix.ravel().tolist()])
     coefficients = exact.charpoly().all_coeffs()
-    determinants = [minor.to_DM().det() for minor in hurwitz_minors(coefficients)]
-    conditions = {f"a{k}": float(x) for k, x in enumerate(coefficients) if k}
-    for k in range(degree - 1, 1, -2):
-        conditions[_WRITTEN_OUT.get((degree, k), f"H{k}")] = float(determinants[k - 1])
+    determinants = [_determinant(coefficients, k + 1) for k in range(degree)]
     return RouthHurwitz(
         np.array(coefficients, dtype=float),
         np.array([float(x) for x in determinants]),
-        conditions,
+        {name: float(x) for name, x in named_conditions(coefficients).items()},
         None if stable is None else all(x > 0 for x in determinants),
     )

@@ -17,31 +17,22 @@ from typing import Any
 import attrs
 import numpy as np
 from sympy import QQ, Poly, Symbol
-from sympy.polys.rings import ring
 
 from compartments.analysis.steady.equations import SteadyEquations
+from compartments.analysis.steady.polynomials import (
+    Case,
+    Polynomial,
+    Polynomials,
+    Unfinished,
+    unknowns_in,
+)
 from compartments.analysis.steady.tapes import dependents
 from compartments.model.operations import Array
 
-Polynomial = Any
 Ratio = tuple[Polynomial, Counter[Polynomial]]
 MOST_UNKNOWNS = 16
-_MOST_WORK = 150_000  # products of terms, weighted by the length of their coefficients
+_MOST_WORK = 150_000
 _MOST_DEGREE = 40
-
-
-class Unfinished(Exception):
-    """The equations are not rational, or too hard, or have infinitely many solutions."""
-
-
-@attrs.frozen
-class _Case:
-    """Equations, polynomials that are not zero, and unknowns solved for as (above, below)."""
-
-    equations: tuple[Polynomial, ...]
-    nonzero: tuple[Polynomial, ...]
-    occupied: frozenset[int] = frozenset()
-    solved: tuple[tuple[int, Polynomial, Polynomial], ...] = ()
 
 
 def exact_states(equations: SteadyEquations) -> list[Array] | None:
@@ -60,25 +51,11 @@ def _rational(value: float) -> Any:
     return QQ(*Fraction(repr(float(value))).as_integer_ratio())
 
 
-def _unknowns(polynomial: Polynomial) -> list[int]:
-    return [n for n, degree in enumerate(polynomial.degrees()) if degree > 0]
-
-
-class _Elimination:
+class _Elimination(Polynomials):
     def __init__(self, equations: SteadyEquations) -> None:
-        self.equations, self.signed, self.work = equations, equations.signed.tolist(), 0
-        self.ring, *self.x = ring([f"x{n}" for n in range(equations.size)], QQ)
+        super().__init__(equations.signed.tolist(), _MOST_WORK)
+        self.equations = equations
         self.divisors: list[Polynomial] = []
-
-    def spend(self, a: Polynomial, b: Polynomial) -> None:
-        bits = sum(c.numerator.bit_length() + c.denominator.bit_length() for c in (a.LC, b.LC))
-        self.work += 5 + len(a) * len(b) * (1 + bits // 400)
-        if self.work > _MOST_WORK:
-            raise Unfinished
-
-    def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        self.spend(a, b)
-        return a * b
 
     def scaled(self, above: Polynomial, factors: Counter[Polynomial]) -> Polynomial:
         for factor in factors.elements():
@@ -129,7 +106,7 @@ class _Elimination:
         return [ratios[slot][0] for slot in equations.outputs]
 
     def states(self) -> list[Array]:
-        waiting = [_Case(tuple(self.polynomials()), tuple(self.divisors))]
+        waiting = [Case(tuple(self.polynomials()), tuple(self.divisors))]
         found = set[tuple[float, ...]]()
         while waiting:
             if (case := self.simplified(waiting.pop())) is None:
@@ -141,52 +118,7 @@ class _Elimination:
                 waiting += self.cases(case, left)
         return [x for x in map(np.array, sorted(found)) if ((x >= 0) | self.signed).all()]
 
-    def never_zero(self, polynomial: Polynomial, case: _Case) -> bool:
-        """Whether all terms have one sign, and one of them holds only occupied compartments."""
-        if len({c > 0 for c in polynomial.values()}) != 1:
-            return False
-        if any(k % 2 and self.signed[n] for term in polynomial for n, k in enumerate(term)):
-            return False
-        return any(all(n in case.occupied for n, k in enumerate(term) if k) for term in polynomial)
-
-    def without_occupied(self, polynomial: Polynomial, case: _Case) -> Polynomial:
-        least = [k * (n in case.occupied) for n, k in enumerate(polynomial.tail_degrees())]
-        return polynomial.quo_term((tuple(least), QQ(1))).monic()
-
-    def simplified(self, case: _Case) -> _Case | None:
-        """The case without factors that cannot vanish, or None if it has no solution."""
-        if not all(case.nonzero):
-            return None
-        nonzero = dict.fromkeys(self.without_occupied(x, case) for x in case.nonzero)
-        divisors, equations = [x for x in nonzero if not x.is_ground], {}
-        for equation in filter(None, case.equations):
-            equation = self.without_occupied(equation, case)
-            for divisor in divisors:
-                while all(map(int.__le__, divisor.degrees(), equation.degrees())):
-                    self.spend(equation, divisor)
-                    quotient, remainder = equation.div(divisor)
-                    if remainder:
-                        break
-                    equation = quotient
-            if self.never_zero(equation, case):
-                return None
-            equations[equation] = None
-        return attrs.evolve(case, equations=tuple(equations), nonzero=tuple(divisors))
-
-    def substituted(self, case: _Case, n: int, above: Polynomial, below: Polynomial) -> _Case:
-        def put(polynomial: Polynomial) -> Polynomial:
-            degree = max(0, polynomial.degree(n))
-            result, power = polynomial.coeff_wrt(n, degree), self.ring.one
-            for k in range(degree - 1, -1, -1):
-                power = self.times(power, below)
-                result = self.times(result, above) + self.times(polynomial.coeff_wrt(n, k), power)
-            return result
-
-        nonzero = [*map(put, case.nonzero), below, *[above] * (n in case.occupied)]
-        solved = (*case.solved, (n, above, below))
-        return _Case(tuple(map(put, case.equations)), tuple(nonzero), case.occupied, solved)
-
-    def cases(self, case: _Case, left: set[int]) -> Iterator[_Case]:
+    def cases(self, case: Case, left: set[int]) -> Iterator[Case]:
         """Simpler cases that together hold every solution of this one."""
         if undecided := left - case.occupied:
             factors = (n for x in case.equations for n in undecided if x.tail_degree(n) > 0)
@@ -196,7 +128,7 @@ class _Elimination:
             return
         options = []
         for equation in case.equations:
-            for n in _unknowns(equation):
+            for n in unknowns_in(equation):
                 degree = equation.degree(n)
                 others = [x for x in case.equations if x is not equation and x.degree(n) >= degree]
                 if degree == 1 or others:
@@ -218,19 +150,10 @@ class _Elimination:
         reduced = [self.remainder(x, n, degree, lead, tail) for x in rest]
         yield attrs.evolve(case, equations=(equation, *reduced), nonzero=(*case.nonzero, lead))
 
-    def remainder(
-        self, polynomial: Polynomial, n: int, degree: int, lead: Polynomial, tail: Polynomial
-    ) -> Polynomial:
-        while (top := polynomial.degree(n)) >= degree:
-            head = polynomial.coeff_wrt(n, top) * self.x[n] ** (top - degree)
-            lower = polynomial - head * self.x[n] ** degree
-            polynomial = self.times(lower, lead) - self.times(head, tail)
-        return polynomial
-
-    def factors(self, case: _Case) -> Iterator[_Case]:
+    def factors(self, case: Case) -> Iterator[Case]:
         for equation in case.equations:
-            if len(_unknowns(equation)) == 1 and max(equation.degrees()) <= 8:
-                n, rest = _unknowns(equation)[0], [x for x in case.equations if x is not equation]
+            if len(unknowns_in(equation)) == 1 and max(equation.degrees()) <= 8:
+                n, rest = unknowns_in(equation)[0], [x for x in case.equations if x is not equation]
                 parts = [x for x, _ in equation.factor_list()[1]]
                 parts = [x for x in parts if self.intervals(self.single(x, n), n)]
                 if [x.monic() for x in parts] != [equation.monic()]:
@@ -247,7 +170,7 @@ class _Elimination:
         found = polynomial.intervals(inf=None if self.signed[n] else 0, sqf=True, fast=True)
         return [(QQ(a.p, a.q), QQ(b.p, b.q)) for a, b in found]
 
-    def solutions(self, case: _Case, left: set[int]) -> Iterator[tuple[float, ...]]:
+    def solutions(self, case: Case, left: set[int]) -> Iterator[tuple[float, ...]]:
         if not left:
             yield self.completed(case, {})
             return
@@ -270,7 +193,7 @@ class _Elimination:
             else:
                 raise Unfinished
 
-    def completed(self, case: _Case, known: dict[int, Any]) -> tuple[float, ...]:
+    def completed(self, case: Case, known: dict[int, Any]) -> tuple[float, ...]:
         """All sizes from the last one."""
 
         def value(polynomial: Polynomial) -> Any:

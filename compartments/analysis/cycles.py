@@ -1,0 +1,278 @@
+"""The families of cycles that are born at Hopf points, stable or not."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from compartments.analysis.branches import SpecialPoint, along, runs
+from compartments.analysis.continuation import Continuation, continuation, parametrised
+from compartments.analysis.steady import orbits
+from compartments.analysis.steady.equations import Range, SteadyEquations
+from compartments.analysis.steady.linearisation import Linearisation
+from compartments.analysis.steady.normal_forms import hopf_mode
+from compartments.analysis.steady.orbits import Collocation, Orbit
+from compartments.model.display import Block, Displayed
+from compartments.model.errors import AnalysisError, CompartmentsError
+from compartments.model.expression import Term
+from compartments.model.model import Model
+from compartments.model.operations import Array
+
+MOST_STATES, MOST_FAMILIES = 30, 12
+_MOST_ORBITS, _SAMPLES = 250, 1600
+_FIRST_AMPLITUDE = 0.02
+_ENDS = {
+    "range": "It reaches the end of the range.",
+    "hopf": "It ends at a Hopf point.",
+    "period": "Its period grows without apparent bound, as near a homoclinic orbit.",
+    "unfinished": "It could not be followed further: the cycles may go on.",
+}
+
+
+@attrs.frozen(eq=False, repr=False)
+class CycleBranch(Displayed):
+    """A family of cycles: at each of the ``values``, one of the ``periods`` and a ``stability``.
+
+    ``states`` has a row of sizes for each cycle, at the ``phases`` (shares of its period). ``end``
+    is "range", "hopf", "period" (which grows without apparent bound) or "unfinished".
+    """
+
+    parameter: str
+    values: Array
+    periods: Array
+    stability: tuple[str, ...]
+    states: dict[str, Array]
+    phases: Array
+    end: str
+    model: Model
+    time: float | None
+
+    def __getitem__(self, quantity: Term) -> Array:
+        varied = {self.parameter: self.values[:, None], "t": np.array(self.time or 0.0)}
+        return along(self.model, self.states | varied, quantity)
+
+    def least(self, quantity: Term) -> Array:
+        """The least value of a compartment, or of an expression, on each cycle."""
+        return np.asarray(self[quantity].min(axis=1))
+
+    def greatest(self, quantity: Term) -> Array:
+        """The greatest value on each cycle."""
+        return np.asarray(self[quantity].max(axis=1))
+
+    def pieces(self) -> list[tuple[str, slice]]:
+        """The stretches of one stability. Neighbours share the cycle between them."""
+        return runs(self.stability)
+
+    def _blocks(self) -> Iterator[Block]:
+        spans = (
+            f"{word} from {self.values[part][0]:.5g} to {self.values[part][-1]:.5g}"
+            for word, part in self.pieces()
+        )
+        yield (
+            f"Cycles in {self.parameter}, of period {self.periods.min():.5g} to "
+            f"{self.periods.max():.5g}: {'; '.join(spans)}. {_ENDS[self.end]}"
+        )
+
+
+def cycle_branches(result: Continuation) -> tuple[CycleBranch, ...]:
+    """Follow the cycles from each Hopf point, also from one that lies just outside the range."""
+    wide = _widened(result)
+    waiting = [point for point in wide.points if point.kind == "hopf"]
+    if not waiting:
+        return ()
+    equations = parametrised(result.model, result.parameter, wide.within, result.time)
+    if equations.size > MOST_STATES or len(waiting) > MOST_FAMILIES:
+        raise AnalysisError(
+            f"Cycles are followed for up to {MOST_STATES} compartments and {MOST_FAMILIES} Hopf "
+            f"points, and here are {equations.size} and {len(waiting)}. Use a narrower range, or "
+            "simulate()."
+        )
+    waiting.sort(key=lambda point: not result.within[0] <= point.value <= result.within[1])
+    found = []
+    while waiting:
+        family = _Family(equations, waiting.pop(0), result.within)
+        end = family.follow()
+        if end == "hopf":
+            end = family.close(waiting)
+        found += family.branches(end)
+    return tuple(found)
+
+
+def _widened(result: Continuation) -> Continuation:
+    """Where a range ends among unstable spirals, their cycles may be born beyond it."""
+    (low, high), wider = result.within, list(result.within)
+    for branch, side in itertools.product(result.branches, (0, -1)):
+        if branch.unstable[side] >= 2:
+            if math.isclose(branch.values[side], low, rel_tol=1e-6) and low:
+                wider[0] = low / 100 if low > 0 else low - 10 * (high - low)
+            if math.isclose(branch.values[side], high, rel_tol=1e-6):
+                wider[1] = high + 10 * max(high - low, high)
+    # Past the range a longer lag has only cycles that are born unstable, and many of them.
+    if result.parameter in result.model.reads(*result.model.meaning.lags):
+        wider[1] = high
+    if tuple(wider) != result.within:
+        with contextlib.suppress(CompartmentsError):
+            return continuation(result.model, result.parameter, wider, time=result.time)
+    return result
+
+
+class _Family:
+    def __init__(self, equations: SteadyEquations, hopf: SpecialPoint, shown: Range) -> None:
+        self.equations, self.shown = equations, shown
+        centre = self._sizes(hopf)
+        self.problem = Collocation(equations, centre)
+        self.stops = sorted({*equations.ends.tolist(), *map(self._coordinate, shown)})
+        self.orbits = [self._at_rest(hopf)]
+        mode = hopf_mode(Linearisation(equations, centre), hopf.frequency or 0)[1]
+        mode = mode / self.problem.stretch(self.orbits[0].nodes[0]) * ~self.problem.empty
+        phases = np.arange(len(self.orbits[0].nodes)) / len(self.orbits[0].nodes)
+        self._wave = np.outer(np.exp(2j * np.pi * phases), mode / np.abs(mode).max()).real
+
+    def _sizes(self, point: SpecialPoint) -> Array:
+        return np.array([*(point.state[name] for name in self.equations.names), point.value])
+
+    def _coordinate(self, value: float) -> float:
+        return float(self.equations.point(np.full(self.equations.size + 1, value))[-1])
+
+    def _at_rest(self, hopf: SpecialPoint) -> Orbit:
+        mesh = np.linspace(0, 1, orbits.FEWEST_PIECES + 1)
+        u = self.problem.coordinates(self._sizes(hopf)[:-1])
+        rest = np.array([math.log(hopf.period or 1), self._coordinate(hopf.value)])
+        return Orbit(mesh, np.tile(u, (orbits.FEWEST_PIECES * orbits.DEGREE, 1)), rest)
+
+    def follow(self) -> str:
+        share = 1.0
+        while len(self.orbits) < _MOST_ORBITS:
+            last = self.orbits[-1]
+            mesh = last.better_mesh() if len(self.orbits) > 1 else last.mesh
+            if len(mesh) > orbits.MOST_PIECES + 1 or last.nodes.min() < -600:
+                break
+            while (new := self._step(last.on(mesh), share)) is None and share > 1e-3:
+                share /= 3
+            if new is None:
+                break
+            self.orbits.append(new)
+            share = min(1.0, 2 * share)
+            if not self.stops[0] + 1e-9 < new.rest[1] < self.stops[-1] - 1e-9:
+                return "range"
+            if new.amplitude < min(_FIRST_AMPLITUDE, 0.3 * max(x.amplitude for x in self.orbits)):
+                return "hopf"
+            if self._slowing(1e-6, 2):
+                return "period"
+        return "period" if self._slowing(1e-3, 1) else "unfinished"
+
+    def _slowing(self, movement: float, growth: float) -> bool:
+        """Whether the period has grown, and goes on growing while the parameter stands still."""
+        rests = np.array([orbit.rest for orbit in self.orbits[-2:]])
+        longer, moved = rests[-1] - rests[0]
+        return bool(
+            rests[-1, 0] - self.orbits[0].rest[0] > growth / 2 and abs(moved) < movement * longer
+        )
+
+    def _step(self, last: Orbit, share: float) -> Orbit | None:
+        if len(self.orbits) == 1:
+            shape, rest = _FIRST_AMPLITUDE * share * self._wave, np.zeros(2)
+        else:
+            before = self.orbits[-2].on(last.mesh)
+            shape, rest = last.nodes - before.nodes, last.rest - before.rest
+            slope = self.equations.stretch(np.full(self.equations.size + 1, last.rest[1]))[-1]
+            inside = (
+                self.shown[0] <= self.problem.value(last) * (1 + 1e-9)
+                and self.problem.value(last) * (1 - 1e-9) <= self.shown[1]
+            )
+            across = (self.shown[1] - self.shown[0]) / 30 / slope if inside else 0.2
+            shrinking = last.amplitude < before.amplitude
+            limits = [
+                np.abs(shape).max()
+                / min(0.1 + 0.15 * last.amplitude, (0.5 if shrinking else 1.5) * last.amplitude),
+                abs(rest[0]) / 0.12,
+                abs(rest[1]) / min(across, 0.2),
+            ]
+            factor = min(share / max(limits), 3)
+            shape, rest = factor * shape, factor * rest
+        weights = last.weights / (1 + last.amplitude) ** 2
+        guess = Orbit(last.mesh, last.nodes + shape, last.rest + rest)
+        new: Orbit | None = guess
+        if self._passed(last, guess) is None:
+            new = self.problem.corrected(guess, np.append(shape * weights, rest))
+        if new is not None and (stop := self._passed(last, new)) is not None:
+            part = (stop - last.rest[1]) / (new.rest[1] - last.rest[1])
+            nodes = last.nodes + (part if len(self.orbits) > 1 else part**0.5) * (
+                new.nodes - last.nodes
+            )
+            guess = Orbit(last.mesh, nodes, last.rest + part * (new.rest - last.rest))
+            new = self.problem.corrected(guess, np.append(0 * shape, [0, 1]))
+        if new is None or new.amplitude < 0.2 * guess.amplitude:
+            return None
+        return (
+            new if np.abs(new.nodes - guess.nodes).max() < max(np.abs(shape).max(), 0.02) else None
+        )
+
+    def _passed(self, last: Orbit, new: Orbit) -> float | None:
+        """The first end of a range that a step goes over."""
+        a, b = last.rest[1], new.rest[1]
+        passed = [x for x in self.stops if abs(x - a) > 1e-9 and (x - a) * (x - b) < 0]
+        return min(passed, key=lambda x: abs(x - a), default=None)
+
+    def close(self, waiting: list[SpecialPoint]) -> str:
+        """End on the Hopf point that the cycles have shrunk to, which then needs no family."""
+        last = self.orbits[-1]
+
+        def gap(point: SpecialPoint) -> float:
+            still = self._at_rest(point)
+            apart = np.append(still.rest - last.rest, still.nodes[0] - last.nodes.mean(axis=0))
+            return float(np.nan_to_num(np.abs(apart), nan=np.inf).max())
+
+        if not waiting or gap(nearest := min(waiting, key=gap)) > 0.1:
+            return "unfinished"
+        waiting.remove(nearest)
+        self.orbits.append(self._at_rest(nearest))
+        return "hopf"
+
+    def _stability(self, orbit: Orbit) -> str:
+        """One multiplier is 1, and one more for each conserved total. Their error is the margin."""
+        if orbit.amplitude == 0:
+            return "undecided"
+        multipliers = self.problem.multipliers(orbit)
+        trivial, rest = np.split(
+            multipliers[np.argsort(np.abs(multipliers - 1))], [1 + len(self.equations.laws)]
+        )
+        margin, largest = 3 * np.abs(trivial - 1).max() + 1e-9, np.abs(rest).max(initial=0)
+        if largest > 1 + margin:
+            return "unstable"
+        return "stable" if largest < 1 - margin else "undecided"
+
+    def branches(self, end: str) -> Iterator[CycleBranch]:
+        """The stretches of the family that lie within the range shown."""
+        equations, (low, high) = self.equations, map(self._coordinate, self.shown)
+        for inside, group in itertools.groupby(
+            self.orbits, lambda x: low - 1e-8 <= x.rest[1] <= high + 1e-8
+        ):
+            members = list(group)
+            if not inside or (len(members) < 2 and end != "unfinished"):
+                continue
+            phases = np.array(
+                [
+                    np.interp(np.linspace(0, len(x.mesh) - 1, _SAMPLES), range(len(x.mesh)), x.mesh)
+                    for x in members
+                ]
+            )
+            sizes = np.array(
+                [self.problem.sizes(x.at(at)) for x, at in zip(members, phases, strict=True)]
+            )
+            yield CycleBranch(
+                equations.parameter,
+                np.clip([self.problem.value(x) for x in members], *self.shown),
+                np.exp([x.rest[0] for x in members]),
+                tuple(map(self._stability, members)),
+                dict(zip(equations.names, np.moveaxis(sizes, 2, 0), strict=True)),
+                phases,
+                end if members[-1] is self.orbits[-1] else "range",
+                equations.model,
+                equations.time,
+            )
