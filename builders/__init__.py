@@ -26,6 +26,7 @@ from compartments.builders.flow_edits import (
     scale_flow,
     split_flow,
 )
+from compartments.builders.marking import mark
 from compartments.builders.merging import merge
 from compartments.builders.renaming import rename
 from compartments.builders.route_blocks import add_awareness, add_reservoir, add_vectors
@@ -50,6 +51,7 @@ __all__ = [
     "delay_flow",
     "from_equations",
     "insert_compartment",
+    "mark",
     "merge",
     "redirect_flow",
     "remove_compartment",

@@ -17,6 +17,7 @@ from compartments.model.expression import Expression, Name, Term, is_op
 from compartments.model.law import Rate
 from compartments.model.laws import Linear
 from compartments.model.model import Model, named_values
+from compartments.model.names import GREEK
 from compartments.model.parts import default_flow_name
 from compartments.model.schedules import Schedule
 
@@ -86,11 +87,11 @@ def from_equations(
 
 
 def _doubtful_products(products: Mapping[str, list[str]], states: list[str]) -> list[str]:
-    """The words that end a part in a parameter, which might have been meant as a subscript."""
+    """The words in which a Latin parameter might have been meant as a subscript."""
     return [
         f"{word} = {'*'.join(names)}"
         for word, names in products.items()
-        if any(name not in states for name in names[1:])
+        if any(x not in states and x.split("_")[0] not in GREEK.values() for x in names[1:])
     ]
 
 
@@ -148,15 +149,33 @@ class _Flows:
             x: pairing.expander.written(x.terms, [x.source or "", *varying])
             for x in pairing.streams
         }
+        self.infections = self._sourceless_infections()
 
     def drivers(self, stream: Stream) -> set[str]:
         return {name.removesuffix("-") for name in self.pairing.factors(stream.first)}
 
+    def _sourceless_infections(self) -> list[Stream]:
+        """The gains that are due to the uninfected meeting the infected."""
+        pairing, infected = self.pairing, self.infected
+
+        def varying(stream: Stream) -> list[set[str]]:
+            atoms = {atom for monomial in stream.terms for atom, _ in monomial}
+            return list(filter(None, map(pairing.reads, atoms)))
+
+        gains = [x for x in self.rates if x.source is None and x.target in infected]
+        gains = [x for x in gains if any(each & infected for each in varying(x))]
+        found = [x for x in gains if self.drivers(x) - infected]
+        if found or any(map(self.crosses, self.rates)):
+            return found
+        # The susceptible have no equation of their own, and stand in the rate as N - I, say.
+        return [x for x in gains if min(x.terms.values()) < 0 or len(varying(x)) > 1]
+
+    def crosses(self, stream: Stream) -> bool:
+        uninfected = stream.source is not None and stream.source not in self.infected
+        return uninfected and stream.target in self.infected
+
     def infects(self, stream: Stream) -> bool:
-        """Whether a gain without a source is due to the uninfected meeting the infected."""
-        reads = set[str]().union(*(self.pairing.reads(atom) for atom, _ in stream.first))
-        met = self.drivers(stream) - self.infected and reads & self.infected
-        return stream.source is None and stream.target in self.infected and bool(met)
+        return stream in self.infections
 
     def pools(self) -> list[str]:
         """Compartments that exchange nothing, in a model where others do."""
@@ -207,10 +226,7 @@ class _Flows:
         taken: dict[str, None] = {}
         for stream, whole in self.rates.items():
             source, target, per_head = stream.source, stream.target, self.per_head(stream)
-            crossing = (
-                source is not None and source not in self.infected and target in self.infected
-            )
-            if crossing or self.infects(stream):
+            if self.crosses(stream) or self.infects(stream):
                 name = unused_name("infection", taken)
             elif target is None and per_head and counts[per_head] > 1:
                 name = unused_name(f"death_{source}", taken)

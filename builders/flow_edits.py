@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from types import EllipsisType
-from typing import Any
 
 import attrs
 
@@ -14,7 +13,7 @@ from compartments.builders.population import Census
 from compartments.builders.rewriting import from_source, retargeted
 from compartments.model.errors import ModelError, listing
 from compartments.model.expression import ONE, Apply, Expression, Term, add, as_expression
-from compartments.model.law import Delayed, Rate
+from compartments.model.law import Delayed, Rate, as_law
 from compartments.model.model import Model
 from compartments.model.parts import Flow, end_name
 
@@ -60,22 +59,11 @@ def remove_flow(model: Model, flows: Names) -> Model:
     return draft.finish(base=base and remove_flow(base, names))
 
 
-def replace_flow(
-    model: Model,
-    flow: str,
-    rate: Rate | None = None,
-    *,
-    infection: bool | None = None,
-    death: bool | None = None,
-    parameters: Values | None = None,
-) -> Model:
-    """Give a flow another rate, or other marks. What is not given stays."""
+def replace_flow(model: Model, flow: str, rate: Rate, *, parameters: Values | None = None) -> Model:
+    """Give a flow another rate. Its ends, marks and transit stay."""
     draft = Draft(model, parameters)
-    given: dict[str, Any] = {"rate": rate, "infection": infection, "death": death}
-    if not (changes := {key: value for key, value in given.items() if value is not None}):
-        raise ModelError(f"Nothing says how {flow!r} is to change. Give a rate or a mark.")
-    draft.put(attrs.evolve(_one(draft, flow), **changes))
-    draft.notes.append(f"Replaced in {flow}: {listing(changes)}.")
+    draft.put(attrs.evolve(_one(draft, flow), rate=as_law(rate)))
+    draft.notes.append(f"Replaced the rate of {flow}.")
     return draft.finish()
 
 
@@ -151,7 +139,11 @@ def _give_transit(draft: Draft, flow: Flow, transit: Expression, survival: Term 
     draft.put(attrs.evolve(flow, transit=transit, survival=flow.survival * survival))
     draft.notes.append(f"{flow.name} arrives after {transit}, with survival {survival}.")
     if people:
-        draft.notes.append("People in transit are in no compartment, and so in no total.")
+        draft.notes.append(
+            "People in transit are in no total, so N leaves them out wherever a rate reads it. "
+            "Those who left before the start, at the rate that the history gives, arrive on top of "
+            "the initial sizes."
+        )
 
 
 def redirect_flow(
@@ -193,7 +185,7 @@ def split_flow(
 ) -> Model:
     """Send shares of flows to other compartments. The rest goes where it went.
 
-    If the old target is among ``shares`` too, they must add up to 1.
+    If the old target is among ``shares`` too, they must add up to 1. A share for None dies.
 
     >>> split_flow(library.load("mokati"), "onset", {"R": "p"}, parameters={"p": 0.2}).rate("onset")
     '(1 - p)*Omega*E'
@@ -226,6 +218,8 @@ def _put_share(draft: Draft, flow: Flow, target: str | None, share: Expression) 
     part = retargeted(flow, target)
     if flow.infection and target not in draft.model.infected:
         part = attrs.evolve(part, infection=None)
+    if target is None and flow.target is not None:
+        part = attrs.evolve(part, death=True)
     name = None if target == flow.target else f"{flow.name}_{target or 'out'}"
     draft.put(attrs.evolve(part, rate=share * part.rate), name)
 

@@ -11,7 +11,16 @@ import attrs
 from compartments.builders.forms import factors, product
 from compartments.builders.readings import Readings, Scaled, rescaled
 from compartments.builders.strata import Rows
-from compartments.model.expression import Expression, Name, Past, add, is_op, multiply
+from compartments.model.expression import (
+    Apply,
+    Expression,
+    Name,
+    Number,
+    Past,
+    add,
+    is_op,
+    multiply,
+)
 
 
 @attrs.frozen
@@ -148,9 +157,15 @@ class Mixing:
                 name = readings.fresh(f"{stem}_in")
                 there = readings.define_each(name, readings.everywhere(there), 0)
             each = readings.everywhere(there)
-            sums = (add(*(multiply(x, each[j]) for j, x in row.items())) for row in self._rows)
+            sums = (add(*(_weighted(x, each[j]) for j, x in row.items())) for row in self._rows)
             self._known[by, total] = readings.define_each(readings.fresh(f"{stem}_on"), sums, 0), 0
         return self._known[by, total][0]
+
+
+def _weighted(weight: Expression, name: Expression) -> Expression:
+    """Most weights are plain numbers, and there may be a million: those need no flattening."""
+    plain = isinstance(weight, Number) and weight.value != 1
+    return Apply("*", (weight, name)) if plain else multiply(weight, name)
 
 
 def _stem(expression: Expression, otherwise: str) -> str:

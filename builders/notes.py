@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from compartments.model.errors import listing
+from compartments.model.errors import ModelError, listing, shorten
 from compartments.model.names import spell
 from compartments.model.parts import Compartment, Definition, Flow
 
@@ -28,6 +28,8 @@ def base_name(part: Compartment | Flow | Definition) -> str:
 
 def listed(names: Names) -> list[str]:
     """One name or several, as a list."""
+    if not isinstance(names, Iterable):
+        raise ModelError(f"{shorten(repr(names))} is not a name. Give a name, or a list of names.")
     return [names] if isinstance(names, str) else [str(name) for name in names]
 
 

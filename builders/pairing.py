@@ -120,7 +120,10 @@ class Pairing:
         if stream.target not in factors:
             # It cannot be an outflow of its own, which would stop when the compartment is empty.
             return multiple or (gained and (needed <= factors if stream.source else related))
-        if stream.target not in needed or not needed <= factors:
+        if stream.target not in needed:
+            # Such as a*y*(1 - x), where 1 - x stands for the susceptible.
+            return bool(needed) and multiple and related and not gained and not stream.source
+        if not needed <= factors:
             return False
         if len(needed) == 1:
             return multiple and not gained and (related or factors == needed)

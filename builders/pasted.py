@@ -251,7 +251,8 @@ class Reader:
         greek = sum(letter in GREEK for letter in piece.split("_")[0])
         if (name := spell(piece)) in self._known:
             return [name]
-        return self._aliases.get(name.replace("_", ""), []) if greek < 2 else []
+        is_name = greek < 2 and piece == piece.strip("_")
+        return self._aliases.get(name.replace("_", ""), []) if is_name else []
 
     def _split(self, word: str, exponential: bool) -> list[str]:
         """The one way to read a word as a product of known names."""

@@ -8,7 +8,9 @@ and ``SHARE``, which ``Readings.filled`` turns into one stratum's expression.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Set
+from fractions import Fraction
 from typing import Any
 
 from compartments.builders.forms import Factors, Forms, factors, product
@@ -44,6 +46,14 @@ def rescaled(scaled: Scaled, degree: int) -> Expression:
     return product(negative, [SHARE] * power + above, [SHARE] * -power + below)
 
 
+def _share(share: float) -> Expression:
+    """A share as it is best read: 0.25, but 1/3."""
+    fraction = Fraction(share).limit_denominator(1000)
+    if share == round(share, 6) or not math.isclose(fraction, share, rel_tol=1e-15):
+        return Number(share)
+    return Number(float(fraction.numerator)) / fraction.denominator
+
+
 class Readings:
     """Rewrites formulas for the strata, and collects the named quantities that they need."""
 
@@ -56,7 +66,7 @@ class Readings:
         #: Parameters and constants that were given a value for each stratum.
         self.varied: set[str] = set()
         self._fillings: list[dict[str, Expression]] = [
-            {SHARE.name: Number(share)} for share in strata.shares
+            {SHARE.name: _share(share)} for share in strata.shares
         ]
         self._sums: dict[Expression, Expression] = {}
         for name in self.compartments:

@@ -24,6 +24,8 @@ def rename(model: Model, names: Mapping[str, str] | None = None, /, **more: str)
     'sigma*E'
     """
     model = as_model(model)
+    if not isinstance(names, Mapping | None):
+        raise ModelError('rename takes old names with their new ones. Give {"old": "new"}.')
     symbols, labels = dict[str, str](), dict[str, str]()
     titled = {*model.flows, *(event.name for event in model.events)}
     for old, new in {**(names or {}), **more}.items():

@@ -71,6 +71,8 @@ class FlowSplitter:
 
     def chosen(self, reads: Mapping[str, Reading] | None) -> dict[str, Reading]:
         chosen: dict[str, Reading] = {}
+        if not isinstance(reads, Mapping | None):
+            raise ModelError('reads= maps flows to readings. Give one such as {"care": "whole"}.')
         for key, reading in (reads or {}).items():
             if reading not in get_args(Reading):
                 raise unknown("reading", reading, get_args(Reading))

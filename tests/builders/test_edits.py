@@ -51,9 +51,16 @@ def test_replace_and_scale():
 
 
 def test_marking_shedding_as_a_generation():
-    model = builders.replace_flow(RAI, "shedding", infection=True)
+    model = builders.mark(RAI, "shedding", infection=True)
     direct, water = 1.46032, 0.34507
     assert r0(model) == pytest.approx((direct + math.sqrt(direct**2 + 4 * water)) / 2, rel=1e-5)
+
+
+def test_marking_a_class_that_relapses_in_every_stratum():
+    relapsing = builders.stratify(builders.add_flow(vital(), "R", "I", "0.03*R"), "age", 2)
+    model = builders.mark(relapsing, "R", infected=True)
+    assert r0(model) == pytest.approx(0.3 / (0.12 - 0.1 * 0.03 / 0.05))
+    assert model.base.infected == ("I", "R")
 
 
 def test_a_transit_allows_for_deaths():
@@ -133,6 +140,11 @@ def test_the_unburied_are_not_counted():
     model = builders.insert_compartment(MOKATI, "disease_death", "F", 0.5)
     assert model.definitions == MOKATI.definitions
     assert model.flows["out_of_F"].death
+
+
+def test_a_share_for_the_outside_dies():
+    model = builders.split_flow(vital(), "recovery", {None: 0.6})
+    assert "F" not in builders.insert_compartment(model, "recovery_out", "F", 0.5).reads("N")
 
 
 def test_hosts_and_vectors_keep_their_own_totals():
@@ -224,6 +236,8 @@ def test_an_edit_of_one_stratum_gives_up_the_base():
         (lambda: builders.remove_flow(RAI, "recovry"), "Did you mean 'recovery'"),
         (lambda: builders.add_flow(RAI, "S", "I", 1, "recovery"), "already"),
         (lambda: builders.add_flow(RAI, "S", "I", "z*S"), "give it a value"),
+        (lambda: builders.mark(RAI, "I", infected=True, death=True), "either"),
+        (lambda: builders.remove_flow(RAI, None), "not a name"),
         (lambda: builders.add_compartment(RAI, "K"), "already"),
         (lambda: builders.delay_flow(RAI, "recovery"), "either"),
         (lambda: builders.split_flow(RAI, "recovery", {"A": 0.5}), "copy_compartment"),

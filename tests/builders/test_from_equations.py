@@ -149,6 +149,27 @@ def test_a_delayed_gain_is_an_infection():
     assert model.initial == {"S": 50, "I": 1}
 
 
+@pytest.mark.parametrize(
+    ("text", "infected", "r0"),
+    [
+        ("I' = βI(N - I)/N - γI", "I", 3),
+        ("I' = βSI/N - γI; R' = γI; S = N - I - R", "I", 3),
+        ("x' = 4βy(1 - x) - γx; y' = βx(1 - y) - γy", ["x", "y"], 6),
+    ],
+)
+def test_equations_without_the_susceptible(text, infected, r0):
+    model = from_equations(text, {"β": 0.3, "γ": 0.1, "N": 100}, infected=infected)
+    assert cm.next_generation(model).r0 == pytest.approx(r0)
+
+
+def test_contact_tracing():
+    text = """S' = -(β + q(1 - β))SI + λS_q;  S_q' = (1 - β)qSI - λS_q
+    I' = β(1 - q)SI - γI;  I_q' = βqSI - γI_q"""
+    model = from_equations(text, {"β": 0.2, "q": 0.3, "λ": 1, "γ": 2}, infected=["I", "I_q"])
+    expected = {("S", "S_q"): 0.24, ("S", "I"): 0.14, ("S", "I_q"): 0.06, ("S_q", "S"): 1}
+    assert transfers(model, dict.fromkeys(model.compartments, 1)) == pytest.approx(expected)
+
+
 def test_doubtful_readings_are_reported():
     text = "S' = -βhI/N S; I' = βhSI/N + pI; C' = βhSI/N"
     notes = from_equations(
