@@ -15,7 +15,7 @@ from compartments.model.latex import name_to_latex, number_to_latex
 from compartments.viz import style
 
 Panel = Callable[[Any], object]
-_POINTS = 3001
+_POINTS = 8001
 
 
 @attrs.frozen
@@ -77,11 +77,11 @@ def overlaid(runs: Mapping[str, cm.Trajectory], name: str, log: bool = False) ->
 
 
 def varied(
-    model: cm.Model, parameter: str, values: Iterable[float], end: float
+    model: cm.Model, parameter: str, values: Iterable[float], end: float, since: float = 0
 ) -> dict[str, cm.Trajectory]:
     return {
         f"${name_to_latex(parameter)} = {number_to_latex(value, 4)}$": run(
-            model.with_parameters({parameter: value}), end
+            model.with_parameters({parameter: value}), end, since
         )
         for value in values
     }
@@ -112,5 +112,30 @@ def onto_cycle(approaches: Iterable[cm.Trajectory], cycle: cm.Trajectory, *names
     return draw
 
 
-def branches(result: cm.Continuation, name: str) -> Panel:
-    return lambda ax: viz.plot_bifurcation(result, name, ax=ax)
+def branches(result: cm.Continuation, name: str, interior: bool = False) -> Panel:
+    """A bifurcation diagram. ``interior`` frames the interior equilibrium and its cycles."""
+
+    def draw(ax: Any) -> None:
+        viz.plot_bifurcation(result, name, ax=ax)
+        if interior:
+            inside = [x for x in result.branches if all(map(np.any, x.states.values()))]
+            edges = [edge(name) for x in result.cycles for edge in (x.least, x.greatest)]
+            heights = np.concatenate([*(x[name] for x in inside), *edges])
+            margin = 0.07 * max(np.ptp(heights), 0.05 * heights.max())
+            ax.set_ylim(heights.min() - margin, heights.max() + margin)
+
+    return draw
+
+
+def with_one_legend(figure: Figure) -> Figure:
+    """Gather the panels' legends into one beneath them."""
+    entries = {}
+    for ax in figure.axes:
+        if (legend := ax.get_legend()) is not None:
+            labels = (text.get_text() for text in legend.get_texts())
+            entries.update(zip(labels, legend.legend_handles, strict=True))
+            legend.remove()
+    font = {"family": style.FONT["fontfamily"], "size": 10}
+    place: dict[str, Any] = {"loc": "outside lower center", "ncols": len(entries), "frameon": False}
+    figure.legend(list(entries.values()), list(entries), prop=font, **place)
+    return figure

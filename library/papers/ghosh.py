@@ -104,44 +104,50 @@ def _settling(
     model = model.with_scenario(scenario)
     runs = [run(model.with_initial(dict(zip("SIR", x, strict=True))), end) for x in starts]
     mark = next(x for x in cm.equilibria(model) if x.stable).state
-    return panels(drawing.series(runs[0], *"SIR"), portrait(runs, *"SIR", mark=mark), solid=[1])
+    figure = panels(drawing.series(runs[0], *"SIR"), portrait(runs, *"SIR", mark=mark), solid=[1])
+    if end > 100:  # a hundred turns would run together
+        for line in (line for ax in figure.axes for line in ax.lines):
+            line.set_linewidth(0.4)
+    return figure
 
 
 def _either_side(model: cm.Model) -> Figure:
-    below, above = (model.with_scenario("fig5").with_parameters(r=r) for r in (2.36, 2.45))
+    below, above = (model.with_scenario("fig5").with_parameters(r=r) for r in (2.36, 2.42))
 
     def beside(each: cm.Model) -> cm.Model:
         state = results.endemic(each).state
         return each.with_initial(state).with_initial(S=1.1 * state["S"])
 
-    cycle = run(beside(above), 6000, 5970)
+    cycle = run(beside(above), 15000, 14900)
     return panels(
         portrait([run(beside(below), 350)], "S", "I", mark=results.endemic(below).state),
-        drawing.onto_cycle([run(beside(above), 450)], cycle, "S", "I"),
-        titles=("$r = 2.36$", "$r = 2.45$"),
+        drawing.onto_cycle([run(beside(above).with_initial(S=1.8), 900)], cycle, "S", "I"),
+        titles=("$r = 2.36$", "$r = 2.42$"),
     )
 
 
 def _against(scenario: str, span: tuple[str, float, float], model: cm.Model) -> Figure:
     result = results.continuation(model.with_scenario(scenario), *span)
-    return panels(*(branches(result, name) for name in "SIR"), columns=3)
+    return drawing.with_one_legend(panels(*(branches(result, name) for name in "SIR"), columns=3))
 
 
 def _against_beta(model: cm.Model) -> Figure:
     model = model.with_scenario("fig6")
     found = results.continuation(model, "beta", 0, 10), results.continuation(model, *_BETA)
-    return panels(*(branches(result, name) for result in found for name in "SIR"), columns=3)
+    return drawing.with_one_legend(
+        panels(*(branches(result, name) for result in found for name in "SIR"), columns=3)
+    )
 
 
 _STARTS: list[tuple[float, ...]] = [(5, 1, 0.1), (20, 8, 1), (90, 3, 4), (40, 10, 5)]
-_NEAR: list[tuple[float, ...]] = [(1.2, 0.6, 0.002), (0.8, 0.45, 0.004)]
+_NEAR: list[tuple[float, ...]] = [(1.2, 0.6, 0.002)]
 
 PLATES = (
     Plate(
         1, "For r < d the population dies out.", functools.partial(_settling, "fig1", _STARTS, 5)
     ),
     Plate(2, "For R0 < 1 the disease dies out.", functools.partial(_settling, "fig2", _STARTS, 5)),
-    Plate(3, "The endemic state is stable.", functools.partial(_settling, "fig3", _NEAR, 200)),
+    Plate(3, "The endemic state is stable.", functools.partial(_settling, "fig3", _NEAR, 350)),
     Plate(4, "Either side of the Hopf point in r.", _either_side),
     Plate(
         5,

@@ -116,15 +116,19 @@ def _limit_cycle(model: cm.Model) -> Figure:
 def _bifurcation(name: str, model: cm.Model) -> Figure:
     tabled = results.continuation(model, "lambda", 0.005, 0.06)
     cycling = results.continuation(model.with_scenario("fig3"), "lambda", 0.1, 0.25)
-    return panels(
-        drawing.branches(tabled, name),
-        drawing.branches(cycling, name),
-        titles=("Table 1", r"$\beta = 5$, $\sigma = 1$"),
-    )
+    both = (drawing.branches(result, name, interior=True) for result in (tabled, cycling))
+    return drawing.with_one_legend(panels(*both, titles=("Table 1", r"$\beta = 5$, $\sigma = 1$")))
+
+
+def _disturbed(model: cm.Model, awareness: float) -> cm.Model:
+    """The model with this lambda, started a little way from its endemic state."""
+    model = model.with_parameters({"lambda": awareness})
+    state = results.endemic(model).state
+    return model.with_initial(state | {"I": 1.5 * state["I"], "M": 0.5 * state["M"]})
 
 
 def _series(awareness: float, names: str, model: cm.Model) -> Figure:
-    trajectory = run(model.with_parameters({"lambda": awareness}), 300 if "R" in names else 40)
+    trajectory = run(_disturbed(model, awareness), 300 if "R" in names else 40)
     return drawing.each_series(trajectory, *names, columns=3)
 
 
@@ -135,12 +139,10 @@ def _from_many_starts(model: cm.Model) -> Figure:
 
 
 def _portraits(awareness: float, model: cm.Model) -> Figure:
-    model = model.with_parameters({"lambda": awareness})
-    start = results.endemic(model).state
-    near = model.with_initial(start).with_initial(I=1.5 * start["I"], M=0.5 * start["M"])
-    runs = [run(near, 300)]
+    model = _disturbed(model, awareness)
+    runs, state = [run(model, 300)], results.endemic(model).state
     spaces = ("SIC", "SIR", "ICR", "CRM")
-    return panels(*(portrait(runs, *names, mark=start) for names in spaces), solid=range(4))
+    return panels(*(portrait(runs, *names, mark=state) for names in spaces), solid=range(4))
 
 
 _NO_HOPF = (

@@ -13,6 +13,7 @@ from compartments.library.papers import drawing, results
 from compartments.library.papers.drawing import Plate, overlaid, panels, portrait, run, varied
 from compartments.viz import style
 
+_OUTSIDE, _INSIDE = (1000, 7300, 700), (350, 2400, 400)
 _DIRECT = "(beta - beta_1*k_1*K/(p + k_1*K))*Lambda/(d*(nu + alpha + d))"
 _WATER = "eta*phi_1*Lambda/(d*L*(nu + alpha + d)*(phi_0 - phi + Phi*(1 - k_1)*K/(q + (1 - k_1)*K)))"
 
@@ -119,21 +120,21 @@ def _budget_parameters(model: cm.Model) -> Figure:
         "theta": (3e-5, 5e-5, 8e-5),
         "K": (70, 100, 150),
         "p": (40, 60, 80),
-        "q": (60, 120, 240),
+        "q": (20, 120, 1200),
     }
-    return panels(*(overlaid(varied(model, *each, 500), "I") for each in values.items()))
+    return panels(*(overlaid(varied(model, *each, 500, 50), "I") for each in values.items()))
 
 
 def _efficacies(model: cm.Model) -> Figure:
-    values = {"beta_1": (1.8e-5, 2e-5, 2.2e-5), "Phi": (0.5, 1, 2)}
-    runs = [varied(model, *each, 500) for each in values.items()]
+    values = {"beta_1": (1.8e-5, 2e-5, 2.2e-5), "Phi": (0.2, 1, 3)}
+    runs = [varied(model, *each, 500, 50) for each in values.items()]
     return panels(*(overlaid(each, name) for each in runs for name in "IM"))
 
 
 def _either_side_of_the_best_split(model: cm.Model) -> Figure:
     model = model.with_scenario("fig7")
     sides = (0.1, 0.2, 0.4367), (0.4367, 0.6, 0.8)
-    return panels(*(overlaid(varied(model, "k_1", side, 200), "I") for side in sides))
+    return panels(*(overlaid(varied(model, "k_1", side, 500, 150), "I") for side in sides))
 
 
 def _convergence(model: cm.Model) -> Figure:
@@ -145,26 +146,32 @@ def _convergence(model: cm.Model) -> Figure:
     return panels(portrait(runs, *"IBM", mark=state), solid=[0])
 
 
+def _started_at(start: tuple[float, ...], tau: float, model: cm.Model) -> cm.Model:
+    """The paper prints I, B and M of its starts. S starts at its equilibrium."""
+    model = model.with_initial(results.endemic(model).state | dict(zip("IBM", start, strict=True)))
+    return model.with_parameters(tau=tau)
+
+
 def _delayed_series(tau: float, model: cm.Model) -> Figure:
-    return drawing.each_series(run(model.with_parameters(tau=tau), 3000), *"INBM")
+    return drawing.each_series(run(_started_at(_OUTSIDE, tau, model), 2500), *"INBM")
 
 
 def _spiral(model: cm.Model) -> Figure:
-    runs = [run(model.with_parameters(tau=15), 2500)]
+    runs = [run(_started_at(_OUTSIDE, 15, model), 2500)]
     return panels(portrait(runs, *"IBM", mark=results.endemic(model).state), solid=[0])
 
 
 def _limit_cycle(model: cm.Model) -> Figure:
-    model = model.with_parameters(tau=19).with_initial(results.endemic(model).state)
-    printed = (1000, 7300, 700), (350, 2400, 400)
-    starts = [model.with_initial(dict(zip("IBM", start, strict=True))) for start in printed]
+    starts = [_started_at(start, 19, model) for start in (_OUTSIDE, _INSIDE)]
     cycle = run(starts[0], 8000, 7850)
     return panels(drawing.onto_cycle([run(x, 1200) for x in starts], cycle, *"IBM"), solid=[0])
 
 
 def _against_delay(scenario: str, longest: float, model: cm.Model) -> Figure:
     result = results.continuation(model.with_scenario(scenario), "tau", 0, longest)
-    return panels(*(drawing.branches(result, name) for name in "INBM"))
+    return drawing.with_one_legend(
+        panels(*(drawing.branches(result, name, interior=True) for name in "INBM"))
+    )
 
 
 _R1 = "The paper calls this number R1."
@@ -174,9 +181,13 @@ PLATES = (
     Plate(2, f"R0 over K and Φ. {_R1}", functools.partial(_contours, "Phi", 2)),
     Plate(3, f"R0 against the share of the budget for awareness. {_R1}", _budget_split),
     Plate(4, "The infected, with and without a budget.", _with_and_without),
-    Plate(5, "The infected, for several values of θ, K, p and q.", _budget_parameters),
-    Plate(6, "The infected and the budget, for several values of β₁ and Φ.", _efficacies),
-    Plate(7, "The infected, with k₁ below and above its best.", _either_side_of_the_best_split),
+    Plate(5, "The infected from day 50, for several θ, K, p and q.", _budget_parameters),
+    Plate(6, "The infected and the budget from day 50, for several β₁ and Φ.", _efficacies),
+    Plate(
+        7,
+        "The infected from day 150, with k₁ below and above its best.",
+        _either_side_of_the_best_split,
+    ),
     Plate(8, "Runs from several starts converge to E*.", _convergence),
     Plate(9, "Damped oscillation at τ = 15.", functools.partial(_delayed_series, 15)),
     Plate(10, "The phase portrait at τ = 15.", _spiral),
