@@ -20,6 +20,7 @@ def page(name: str) -> str:
     model, verdicts = result.model, result.verdicts
     scenarios = [(f"`{x.name}`", x.description) for x in model.scenarios.values()]
     equations = "\n".join(f"d{key}/dt = {value}" for key, value in model.equations.items())
+    equations += "".join(f"\n{key} = {x.expression}" for key, x in model.definitions.items())
     figures = [(str(number), caption) for number, caption in result.captions.items()]
     parts = [
         f"# {model.name}",

@@ -230,7 +230,8 @@ class Model(Displayed):
     ) -> Model:
         """A model with other parameter values. Nothing recompiles unless a schedule changes."""
         parameters, restructured = dict(self.parameters), False
-        for name, value in named_values(values, more).items():
+        given, base = named_values(values, more), self.base
+        for name, value in given.items():
             if name in self.definitions or name in self.compartments:
                 remedy = "with_initial()" if name in self.compartments else "those that it reads"
                 raise ModelError(
@@ -241,9 +242,11 @@ class Model(Displayed):
             old = parameters[name]
             parameters[name] = attrs.evolve(old, value=cast(float, value))
             restructured |= isinstance(old.value, Schedule) or isinstance(value, Schedule)
+        if base is not None:
+            base = base.with_parameters({k: x for k, x in given.items() if k in base.parameters})
         if restructured:
-            return self.replace(parameters=parameters)
-        graph = graphs.with_data(self.graph, parameters=FrozenDict(parameters))
+            return self.replace(parameters=parameters, base=base)
+        graph = graphs.with_data(self.graph, parameters=FrozenDict(parameters), base=base)
         return self._sibling(graph, self.compartments)
 
     def with_initial(self, values: Mapping[str, Term] | None = None, /, **more: Term) -> Model:

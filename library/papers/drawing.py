@@ -129,7 +129,7 @@ def branches(result: cm.Continuation, name: str, interior: bool = False) -> Pane
 
 def with_one_legend(figure: Figure) -> Figure:
     """Gather the panels' legends into one beneath them."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         if (legend := ax.get_legend()) is not None:
             labels = (text.get_text() for text in legend.get_texts())

@@ -8,7 +8,7 @@ from quick import make, sir
 
 import compartments as cm
 from compartments import library
-from compartments.builders import ModelBuilder
+from compartments.builders import ModelBuilder, stratify
 from compartments.model.files import write_atomically
 
 BAD = {
@@ -101,6 +101,10 @@ def test_new_values_recompile_nothing():
     assert cm.compile_model(other).structure is cm.compile_model(model).structure
     assert (model.constants["beta"], other.constants["beta"]) == (0.3, 0.4)
     assert (other.graph.nodes["I"]["initial"], model.initial["I"]) == (1, 10)
+
+
+def test_new_values_reach_the_base_of_a_stratified_model():
+    assert stratify(sir(), "age", 2).with_parameters(beta=9).base.constants["beta"] == 9
 
 
 def test_deaths_reach_later_compartments_but_not_pools():
