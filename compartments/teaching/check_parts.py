@@ -62,7 +62,7 @@ def unreachable(drivers: Drivers) -> Iterator[Finding]:
             problem = f"{name} starts empty and nothing can fill it."
             if after:
                 others = listing((x for x in model.compartments if x in after), 6)
-                problem += f" So it is with {others}, which it feeds."
+                problem += f" So nothing reaches {others} either."
         yield Finding("unreachable", base, problem, _how_to_fill(model, name, group is not None))
 
 

@@ -275,7 +275,7 @@ class _Solver:
             remedy += f"{factor:.6g}"
             if blamed in self.model.constants:
                 remedy += f", which gives {self.model.constants[blamed] * factor:.6g}"
-            remedy += "."
+            remedy += ". If the value is right as it stands, correct its units instead."
         return Finding("units", blamed or relation.subject, f"{problem}.", remedy)
 
     def culprit(self, relation: _Relation, ratio: Unit) -> tuple[str | None, Unit]:

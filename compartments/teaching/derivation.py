@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -13,9 +12,8 @@ import numpy as np
 from compartments.analysis.next_generation import NextGeneration
 from compartments.compiler.matrices import infection_terms
 from compartments.model.errors import NoClosedFormError, shorten
-from compartments.model.expression import Expression, Name, Number, Past, add, is_op
+from compartments.model.expression import Expression, Name, Past, add, is_op
 from compartments.model.latex import name_to_latex
-from compartments.model.law import Delayed, Formula, LawSum, RateLaw, Scaled
 from compartments.model.parts import Flow
 from compartments.teaching.document import (
     Block,
@@ -24,82 +22,27 @@ from compartments.teaching.document import (
     Line,
     Math,
     Matrix,
-    Paragraph,
     Rows,
     Symbol,
     latex_of,
     text_of,
 )
+from compartments.teaching.phrases import (
+    LARGEST_MATRIX,
+    chain,
+    cut,
+    derivative,
+    first_few,
+    in_words,
+    indexed,
+    is_short,
+    law_name,
+    rounded,
+    say,
+)
 
-T = TypeVar("T")
-
-MOST_LINES = 40
-LARGEST_MATRIX = 12
-LONGEST_FORMULA = 600
-"""In nodes. Past it a formula teaches nothing, and its number stands for it."""
 R0, INVERSE = Symbol("R0", "R_0"), Symbol("V^-1", r"\mathbf{V}^{-1}")
 F, V, K = (Symbol(letter, rf"\mathbf{{{letter}}}") for letter in "FVK")
-_LAWS = {"BeddingtonDeAngelis": "Beddington-DeAngelis"}
-
-
-def _say(*line: str | Math) -> Paragraph:
-    return Paragraph(line)
-
-
-def _names(names: Sequence[str]) -> Line:
-    line: list[str | Math] = [x for name in names[:LARGEST_MATRIX] for x in (", ", Name(name))]
-    if len(names) > LARGEST_MATRIX:
-        line.append(f" and {len(names) - LARGEST_MATRIX} more")
-    elif len(names) > 1:
-        line[-2] = " and "
-    return line[1:]
-
-
-def _chain(left: Math, *sides: Math | None) -> list[Math]:
-    """A row of equalities, without the sides that are missing or that repeat another."""
-    return [left, *{text_of(x): x for x in sides if x is not None}.values()]
-
-
-def _derivative(name: str) -> Symbol:
-    return Symbol(f"d{name}/dt", rf"\frac{{\mathrm{{d}}{name_to_latex(name)}}}{{\mathrm{{d}}t}}")
-
-
-def _indexed(letter: str, name: str) -> Symbol:
-    return Symbol(f"{letter.lower()}[{name}]", rf"\mathcal{{{letter}}}_{{{name_to_latex(name)}}}")
-
-
-def _law(law: RateLaw) -> str:
-    if isinstance(law, Scaled | Delayed):
-        return ("delayed " * isinstance(law, Delayed) + _law(law.law)).strip()
-    if isinstance(law, LawSum):
-        return " + ".join(dict.fromkeys(filter(None, map(_law, law.terms))))
-    if isinstance(law, Formula):
-        return ""
-    name = str(getattr(law, "name", type(law).__name__))
-    return _LAWS.get(name) or re.sub(r"(?<=[a-z])[A-Z]", r" \g<0>", name).lower()
-
-
-def _rounded(node: Expression) -> Expression:
-    """A number that algebra produced, to as many figures as the other numbers have."""
-    if isinstance(node, Number) and not node.value.is_integer():
-        return Number(float(text_of(node.value)))
-    return node
-
-
-def _is_short(expression: Expression) -> bool:
-    return all(count < LONGEST_FORMULA for count, _ in enumerate(expression.walk()))
-
-
-def _cut(expression: Expression) -> Math:
-    """An expression, unless it is a sum over so many strata that nobody would read it."""
-    return expression if _is_short(expression) else Symbol("(too long to print)", r"\ldots")
-
-
-def _first(items: Iterable[T]) -> tuple[list[T], list[Block]]:
-    """As many as are worth reading, and a remark on the rest."""
-    items = list(items)
-    rest = len(items) - MOST_LINES
-    return items[:MOST_LINES], [_say(f"({rest} more are left out.)")] if rest > 0 else []
 
 
 class Derivation:
@@ -125,7 +68,7 @@ class Derivation:
         for number, (title, step) in enumerate(steps.items(), 1):
             yield Heading(f"{number}. {title}")
             yield from step()
-            yield from (_say(f"This step is in numbers. {x}") for x in self._unsaid)
+            yield from (say(f"This step is in numbers. {x}") for x in self._unsaid)
             self._unsaid.clear()
 
     def _symbolic(self, name: str) -> Any:
@@ -146,32 +89,32 @@ class Derivation:
         if formulas is None:
             return None
         try:
-            written = [from_sympy(x).rewrite(_rounded) for x in formulas]
+            written = [from_sympy(x).rewrite(rounded) for x in formulas]
         except NoClosedFormError as error:
             self._give_up(str(error))
             return None
-        if all(map(_is_short, written)):
+        if all(map(is_short, written)):
             return written
         self._give_up("The formulas are too long to read: next_generation().symbolic has them.")
         return None
 
     def _flows(self) -> Iterator[Block]:
         model = self.model
-        yield _say(
+        yield say(
             "The model has the compartments ",
-            *_names(list(model.compartments)),
+            *in_words(list(model.compartments)),
             ". The infected ",
             "ones are " if len(model.infected) > 1 else "one is ",
-            *_names(model.infected),
+            *in_words(model.infected),
             ". Each flow runs at the rate shown.",
         )
-        flows, rest = _first(model.flows.values())
+        flows, rest = first_few(model.flows.values())
         rows: list[list[Line]] = [
             [
                 [shorten(x.name)],
                 *([Name(end) if end else "outside"] for end in (x.source, x.target)),
-                [_law(x.rate)],
-                [_cut(model.rate(x.name))],
+                [law_name(x.rate)],
+                [cut(model.rate(x.name))],
             ]
             for x in flows
         ]
@@ -181,25 +124,25 @@ class Derivation:
         yield from rest
         for flow in flows:
             if (arrival := model.meaning.arrivals[flow.name]) is not model.rate(flow.name):
-                yield _say(f"Flow {shorten(flow.name)} arrives at the rate ", _cut(arrival), ".")
+                yield say(f"Flow {shorten(flow.name)} arrives at the rate ", cut(arrival), ".")
 
     def _equations(self) -> Iterator[Block]:
         model = self.model
-        yield _say("Each compartment gains the flows that enter it and loses those that leave.")
-        names, rest = _first(model.compartments)
-        yield Equations([[_derivative(x), _cut(model.equations[x])] for x in names])
+        yield say("Each compartment gains the flows that enter it and loses those that leave.")
+        names, rest = first_few(model.compartments)
+        yield Equations([[derivative(x), cut(model.equations[x])] for x in names])
         yield from rest
         used = model.reads(*(model.equations[x] for x in names))
-        quantities, rest = _first(x for x in model.meaning.quantities if x in used)
+        quantities, rest = first_few(x for x in model.meaning.quantities if x in used)
         if quantities:
-            yield _say("where")
-            yield Equations([[Name(x), _cut(model.meaning.quantities[x])] for x in quantities])
+            yield say("where")
+            yield Equations([[Name(x), cut(model.meaning.quantities[x])] for x in quantities])
             yield from rest
-        constants, rest = _first(x for x in model.parameters if x in model.constants)
+        constants, rest = first_few(x for x in model.parameters if x in model.constants)
         if constants:
             line = [x for k in constants for x in (", ", self._valued(k))]
             unit = [f". The unit of time is the {model.time_unit}"] * bool(model.time_unit)
-            yield _say("The values are ", *line[1:], *unit, ".")
+            yield say("The values are ", *line[1:], *unit, ".")
             yield from rest
 
     def _valued(self, name: str) -> Symbol:
@@ -208,22 +151,22 @@ class Derivation:
 
     def _disease_free(self) -> Iterator[Block]:
         model, state = self.model, self.numbers.disease_free
-        names, rest = _first(x for x in model.compartments if x not in model.infected)
+        names, rest = first_few(x for x in model.compartments if x not in model.infected)
         solved = self._symbolic("disease_free")
-        yield _say(
-            "Set ", *_names(model.infected), " to 0, and the other derivatives to 0 as well."
+        yield say(
+            "Set ", *in_words(model.infected), " to 0, and the other derivatives to 0 as well."
         )
         if model.meaning.lags:
-            yield _say("At a steady state the past equals the present, so the lags drop out.")
+            yield say("At a steady state the past equals the present, so the lags drop out.")
         if solved and (balances := self._balances(names)):
             yield Equations([[0.0, x] for x in balances])
-            yield _say("The state that we use is")
+            yield say("The state that we use is")
         written = self._written(solved and [solved[x] for x in names])
         formulas = dict(zip(names, written, strict=True)) if written else {}
         if names:
-            yield Equations([_chain(Name(x), formulas.get(x), state[x]) for x in names])
+            yield Equations([chain(Name(x), formulas.get(x), state[x]) for x in names])
         yield from rest
-        yield from (_say(x) for x in self.numbers.notes if x not in self._closing_notes)
+        yield from (say(x) for x in self.numbers.notes if x not in self._closing_notes)
 
     def _balances(self, names: list[str]) -> list[Expression]:
         """The equations that remain without infection."""
@@ -235,7 +178,7 @@ class Derivation:
         absent = {sympy.Symbol(name): sympy.S.Zero for name in self.model.infected}
         try:
             left = [algebra.written_out(self.model.equations[x]).xreplace(absent) for x in names]
-            return [x for x in map(from_sympy, filter(None, left)) if _is_short(x)]
+            return [x for x in map(from_sympy, filter(None, left)) if is_short(x)]
         except NoClosedFormError:
             return []
 
@@ -257,7 +200,7 @@ class Derivation:
 
     def _sorting(self) -> Iterator[Block]:
         model, terms = self.model, infection_terms(self.model)
-        yield _say(
+        yield say(
             "Only the infected compartments' equations matter now. A flow from an uninfected "
             "compartment to an infected one is a new infection, and goes to ",
             F,
@@ -266,16 +209,16 @@ class Derivation:
             ".",
         )
         for matrix in (x for x in (F, V, K) if x.text in model.meaning.kinds):
-            yield _say("(The matrix ", matrix, " is not the model's own ", Name(matrix.text), ".)")
+            yield say("(The matrix ", matrix, " is not the model's own ", Name(matrix.text), ".)")
         entries = list(zip(terms.flows, terms.signs > 0, terms.new, terms.rows, strict=True))
-        shown, rest = _first(sorted(entries, key=lambda x: (not x[2], x[3])))
+        shown, rest = first_few(sorted(entries, key=lambda x: (not x[2], x[3])))
         rows: list[list[Line]] = [
             [[shorten(x[0].name)], [F if x[2] else V], self._why(*x[:3])] for x in shown
         ]
         yield Rows(("flow", "goes to", "because it"), (0.28, 0.12, 0.6), rows)
         yield from rest
         if any(x.source is None and gain and not new for x, gain, new, _ in entries):
-            yield _say(
+            yield say(
                 "An inflow from outside, such as shedding, could count as a generation too: mark "
                 "it infection=True. That changes the value of ",
                 R0,
@@ -283,7 +226,7 @@ class Derivation:
             )
         if len(self.labels) > LARGEST_MATRIX:
             return
-        yield _say(
+        yield say(
             "So each infected compartment ",
             Name("x"),
             " changes at the rate ",
@@ -296,7 +239,7 @@ class Derivation:
             (gains if new else losses)[row].append(-rate if arrives and not new else rate)
         yield Equations(
             [
-                [_indexed(letter, name), _cut(add(*parts))]
+                [indexed(letter, name), cut(add(*parts))]
                 for letter, vector in (("F", gains), ("V", losses))
                 for name, parts in zip(model.infected, vector, strict=True)
             ]
@@ -305,7 +248,7 @@ class Derivation:
     def _matrix(self, symbol: Symbol, field: str, numbers: Any) -> Iterator[Block]:
         count = len(self.labels)
         if count > LARGEST_MATRIX:
-            yield _say(symbol, f" has {count} rows, too many to print.")
+            yield say(symbol, f" has {count} rows, too many to print.")
             return
         forms: list[Sequence[Sequence[Math]]] = []
         entries, values = self._written(self._symbolic(field)), numbers().tolist()
@@ -314,21 +257,21 @@ class Derivation:
         if not entries or any(x.names() for x in entries):
             forms.append(values)
         if count == 1:
-            yield Equations([_chain(symbol, *(form[0][0] for form in forms))])
+            yield Equations([chain(symbol, *(form[0][0] for form in forms))])
         else:
             yield Matrix(symbol, self.labels, forms)
 
     def _linearised(self) -> Iterator[Block]:
         order = [" Rows and columns are in that order."] * (len(self.labels) > 1)
-        yield _say(
+        yield say(
             "Differentiate the new infections and the transitions with respect to ",
-            *_names(self.model.infected),
+            *in_words(self.model.infected),
             ", at the disease-free state.",
             *order,
         )
         terms = (self.model.meaning.arrivals[x.name] for x in infection_terms(self.model).flows)
         if any(isinstance(x, Past) for term in terms for x in term.walk()):
-            yield _say("A lag changes when cases arise, not how many: only survival factors stay.")
+            yield say("A lag changes when cases arise, not how many: only survival factors stay.")
         yield from self._matrix(F, "F", lambda: self.numbers.F)
         yield from self._matrix(V, "V", lambda: self.numbers.V)
 
@@ -341,10 +284,10 @@ class Derivation:
     def _stays(self) -> Iterator[Block]:
         i, j = Name("i"), Name("j")
         if len(self.labels) == 1:
-            yield _say(INVERSE, " is the mean time for which a case stays in ", *self.labels, ".")
+            yield say(INVERSE, " is the mean time for which a case stays in ", *self.labels, ".")
         else:
             made = [x for x in infection_terms(self.model).flows if x.source is None]
-            yield _say(
+            yield say(
                 *("Row ", i, ", column ", j, " of ", INVERSE, " is the mean time that a case "),
                 *("which starts in ", j, " spends in ", i),
                 ". Where a case produces something, it is the amount times how long that lasts."
@@ -356,9 +299,9 @@ class Derivation:
     def _generation(self) -> Iterator[Block]:
         product = Symbol("K = F V^-1", r"\mathbf{K} = \mathbf{F} \mathbf{V}^{-1}")
         if len(self.labels) == 1:
-            yield _say("A rate of infection times a time is a number of cases: ", product, ".")
+            yield say("A rate of infection times a time is a number of cases: ", product, ".")
         else:
-            yield _say(
+            yield say(
                 *("Rates of infection times those times give ", product, ". Row ", Name("i")),
                 *(", column ", Name("j"), " is the number of new cases in ", Name("i")),
                 *(" caused by one that starts in ", Name("j"), "."),
@@ -382,7 +325,7 @@ class Derivation:
         if len(rows) == 2 and not any(k.diagonal()):
             return [
                 " Infection alternates between ",
-                *_names([x.name for x in rows]),
+                *in_words([x.name for x in rows]),
                 ", so it is the geometric mean of the two steps. Its square counts the cases "
                 "after a full round.",
             ]
@@ -392,12 +335,12 @@ class Derivation:
         from compartments.compiler.algebra import value_of
 
         r0, formula = self.numbers.r0, self._symbolic("formula")
-        if formula is not None and not _is_short(formula):
+        if formula is not None and not is_short(formula):
             self._give_up("The formula is too long to read: next_generation().symbolic has it.")
             formula = None
         routes = {} if formula is None else self._symbolic("routes")
-        yield _say(R0, " is the largest eigenvalue of ", K, ".", *self._argument(formula, routes))
-        yield Equations([_chain(R0, formula and formula.rewrite(_rounded), r0)])
+        yield say(R0, " is the largest eigenvalue of ", K, ".", *self._argument(formula, routes))
+        yield Equations([chain(R0, formula and formula.rewrite(rounded), r0)])
         if len(routes) > 1:
             values = self.numbers.symbolic.values
             shares = [
@@ -405,19 +348,19 @@ class Derivation:
                 for name, term in routes.items()
                 for part in (", ", float(value_of(term, values)), " through ", Name(name))
             ]
-            yield _say("Each term is one route of transmission: ", *shares[1:], ".")
-        yield from (_say(x) for x in self._closing_notes)
-        yield from (_say(x) for x in (self._symbolic("notes") or ()))
+            yield say("Each term is one route of transmission: ", *shares[1:], ".")
+        yield from (say(x) for x in self._closing_notes)
+        yield from (say(x) for x in (self._symbolic("notes") or ()))
         if self.numbers.time is not None:
             return
         if abs(r0 - 1) < 1e-9:
-            yield _say(R0, " is 1 to within rounding, so the linear terms do not decide.")
+            yield say(R0, " is 1 to within rounding, so the linear terms do not decide.")
         elif r0 > 1:
-            yield _say(
+            yield say(
                 "Since ", Symbol("R0 > 1", "R_0 > 1"), ", a few cases near this state multiply."
             )
         else:
-            yield _say(
+            yield say(
                 *("Since ", Symbol("R0 < 1", "R_0 < 1"), ", a few cases near this state die out. "),
                 "Many at once may still persist, if the bifurcation is backward.",
             )

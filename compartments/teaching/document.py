@@ -79,12 +79,14 @@ def text_of(part: str | Math) -> str:
     return part.text if isinstance(part, Symbol) else cell(part)
 
 
+def _full_size(math: Math) -> str:
+    latex = latex_of(math)
+    return rf"\displaystyle {latex}" if r"\frac" in latex else latex
+
+
 def array_of(rows: Sequence[Sequence[Math]]) -> str:
     gap = r"\\[2ex]" if any(r"\frac" in latex_of(x) for row in rows for x in row) else r"\\"
-    body = f" {gap}\n".join(
-        "  " + " & ".join(x.replace(r"\frac", r"\dfrac", 1) for x in map(latex_of, row))
-        for row in rows
-    )
+    body = f" {gap}\n".join("  " + " & ".join(map(_full_size, row)) for row in rows)
     return f"\\left(\\begin{{array}}{{{'c' * len(rows)}}}\n{body}\n\\end{{array}}\\right)"
 
 
@@ -178,7 +180,7 @@ def _escaped(words: str) -> str:
 
 def _marked(line: Line) -> str:
     return "".join(
-        _escaped(x) if isinstance(x, str) else "$" + latex_of(x).replace("|", r"\vert ") + "$"
+        _escaped(x) if isinstance(x, str) else "$" + _full_size(x).replace("|", r"\vert ") + "$"
         for x in line
     )
 

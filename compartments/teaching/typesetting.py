@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from compartments.model.breaking import pieces, printed_length
-from compartments.model.expression import Expression
+from compartments.model.expression import Expression, Number
 from compartments.model.latex import escape_text
 from compartments.teaching.document import (
     Block,
@@ -88,8 +88,10 @@ def _pieces(math: Math, longest: float) -> list[str]:
 
 def _length(math: Math) -> int:
     if isinstance(math, Expression):
-        words = sum(map(len, re.findall(r"\\mathrm\{(.*?)\}", math.latex())))
-        return printed_length(math) + words // 4
+        # Too low an estimate would overrun the margin; too high a one only lets TeX break lines.
+        numbers = sum(len(str(x)) - 1 for x in math.walk() if isinstance(x, Number))
+        words = sum(len(x) for x in math.names() if len(x) > 7)
+        return printed_length(math) + numbers + words // 8
     return len(text_of(math)) + 1
 
 

@@ -154,7 +154,7 @@ def test_an_exit_named_as_a_death_is_taken_at_its_word():
 def test_an_unreachable_compartment_names_the_likely_flow_and_what_lies_beyond():
     (finding,) = cm.check(written("S I beta*S*I/N", "I - gamma*I", "R W omega*R", "W R b*W"))
     assert (finding.kind, finding.subject) == ("unreachable", "R")
-    assert "with W" in finding.problem and "'out_of_I'" in finding.remedy
+    assert "reaches W" in finding.problem and "'out_of_I'" in finding.remedy
 
 
 def test_a_broken_chain_is_found_although_its_end_starts_filled():

@@ -137,7 +137,8 @@ def test_a_users_text_stays_text_in_a_notebook():
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_compiles_and_stays_on_the_page(tmp_path):
     by_age = builders.stratify(library.load("seir"), "age", 2, contacts=[[2, 1], [1, 3]])
-    models = [*map(library.load, library.names()), by_age, ring(5)[0], ring(45)[0]]
+    thirds = builders.stratify(library.load("sir"), "age", 9, contacts=np.eye(9) + 1 / 3)
+    models = [*map(library.load, library.names()), by_age, thirds, ring(5)[0], ring(45)[0]]
     sections = "".join(cm.explain(x).latex(standalone=False) for x in models)
     document = (
         cm.explain(awkward()).latex().replace(r"\end{document}", sections + r"\end{document}")
