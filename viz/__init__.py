@@ -3,6 +3,7 @@
 from compartments.viz.bifurcation import plot_bifurcation, plot_delay_stability, plot_roots
 from compartments.viz.comparison import diagram_changes
 from compartments.viz.formulas import latex
+from compartments.viz.prcc import plot_prcc
 from compartments.viz.reports import Report, report
 from compartments.viz.runs import plot_phase, plot_run, plot_scenarios
 from compartments.viz.sensitivity import plot_elasticities
@@ -21,6 +22,7 @@ __all__ = [
     "plot_delay_stability",
     "plot_elasticities",
     "plot_phase",
+    "plot_prcc",
     "plot_r0",
     "plot_r0_contours",
     "plot_roots",

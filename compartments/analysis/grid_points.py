@@ -45,10 +45,12 @@ class Points:
             return np.float64(value)
         return self.constants[self.structure.slot(self.model.resolve(as_expression(value)))]
 
-    def at(self, state: Mapping[int, Any]) -> Broadcast:
-        """The values of slots where some states, keyed by position, have these sizes."""
+    def at(self, state: Mapping[int, Any], band: slice = slice(None)) -> Broadcast:
+        """The values of slots at a state (keyed by position), in a band of the first axis."""
         sizes = {self.structure.state_slots[n]: size for n, size in state.items()}
-        return Broadcast(self.structure.tape, self.constants.known | sizes)
+        leaves = (self.constants.known | sizes).items()
+        banded = {slot: x[band] if np.ndim(x) and len(x) > 1 else x for slot, x in leaves}
+        return Broadcast(self.structure.tape, banded)
 
     def values(self, point: Point) -> dict[str, float]:
         return {name: float(np.broadcast_to(x, self.shape)[point]) for name, x in self.mesh.items()}

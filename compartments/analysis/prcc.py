@@ -19,6 +19,8 @@ from compartments.simulation.designs import Design, Values, as_design
 from compartments.simulation.summaries import Summary
 from compartments.simulation.sweep_result import Sweep
 
+_NOISE = 1e-7
+
 
 @attrs.frozen(eq=False, repr=False)
 class PRCC(Displayed):
@@ -35,6 +37,7 @@ class PRCC(Displayed):
     #: How many members were used.
     count: int
     t: Array | None
+    time_unit: str
     notes: tuple[str, ...]
 
     def _blocks(self) -> Iterator[Block]:
@@ -52,10 +55,13 @@ class PRCC(Displayed):
         yield from self.notes
 
 
-def prcc(samples: Sweep | Values, of: Term | Summary | ArrayLike, *, level: float = 0.95) -> PRCC:
+def prcc(
+    samples: Sweep | Values, of: Term | Summary | ArrayLike, *, name: str = "", level: float = 0.95
+) -> PRCC:
     """The rank correlation of an outcome with each sampled value, the others' effects removed.
 
-    ``of`` is a key of a sweep, or an array with one outcome for each sample.
+    ``of`` is a key of a sweep, or an array with one outcome for each sample, which ``name``
+    then labels.
 
     >>> sample = cm.latin_hypercube({"beta": (2e-5, 4e-5), "nu": (0.4, 0.8)}, 200)
     >>> found = prcc(sample, cm.r0_grid(library.load("rai"), sample)).coefficients
@@ -68,6 +74,7 @@ def prcc(samples: Sweep | Values, of: Term | Summary | ArrayLike, *, level: floa
         raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
     design = samples.values if isinstance(samples, Sweep) else as_design(samples)
     label, outcome, t = _outcome(samples, design, of)
+    label = name or label
     usable = np.isfinite(outcome).all(axis=1)
     table, count = design.table[usable], int(usable.sum())
     varied = (table != table[:1]).any(axis=0)
@@ -86,8 +93,11 @@ def prcc(samples: Sweep | Values, of: Term | Summary | ArrayLike, *, level: floa
             f"Some of {listing(names)} rise and fall in step, so their effects cannot be told "
             "apart. Sample them independently, with latin_hypercube()."
         )
+    # Ranks would make as much of a solver's errors as of a real effect.
+    spread, size = np.ptp(outcome[usable], axis=0), np.abs(outcome[usable]).max(axis=0)
+    outputs[:, spread <= _NOISE * size] = 0
     if not outputs.any():
-        raise AnalysisError(f"{label} is the same in every sample. Widen the ranges.")
+        raise AnalysisError(f"{label} is the same in every sample, to 7 figures. Widen the ranges.")
     r = _partial_correlations(inputs, outputs)
     with np.errstate(divide="ignore"):
         p = 2 * stats.t.sf(np.abs(r) * np.sqrt(freedom / (1 - r * r)), freedom)
@@ -106,7 +116,8 @@ def prcc(samples: Sweep | Values, of: Term | Summary | ArrayLike, *, level: floa
         return dict(zip(names, rows[:, 0].tolist() if t is None else rows, strict=True))
 
     intervals = {name: (x, named(high)[name]) for name, x in named(low).items()}
-    return PRCC(label, named(r), named(p), intervals, level, count, t, tuple(notes))
+    unit = samples.model.time_unit if isinstance(samples, Sweep) else ""
+    return PRCC(label, named(r), named(p), intervals, level, count, t, unit, tuple(notes))
 
 
 def _outcome(samples: object, design: Design, of: Any) -> tuple[str, Array, Array | None]:

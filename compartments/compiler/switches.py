@@ -49,7 +49,8 @@ def switch_times(structure: Structure, p: Array, start: float, end: float) -> Ar
     if key != known:
         grid = np.linspace(start, end, SAMPLES)
         jumps = _jumps(clock.regimes, p, grid)
-        rises = np.sign(np.diff(clock.curves.batch(grid, NO_PAST, NO_PAST, p)))
+        with np.errstate(invalid="ignore"):  # a curve may be infinite
+            rises = np.sign(np.diff(clock.curves.batch(grid, NO_PAST, NO_PAST, p)))
         peaks = grid[1:-1][(rises[:, :-1] * rises[:, 1:] < 0).any(axis=0)]
         times = np.union1d(jumps[(jumps > start) & (jumps < end)], peaks)
         clock.last = key, times

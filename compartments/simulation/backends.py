@@ -7,7 +7,6 @@ counts runs and steps, never seconds, so a script gives the same numbers every t
 from __future__ import annotations
 
 import threading
-from concurrent.futures import CancelledError
 from typing import Literal, get_args
 
 import attrs
@@ -15,7 +14,7 @@ import attrs
 from compartments.model.errors import ModelError, SimulationError
 from compartments.simulation.delayed import solve_delayed
 from compartments.simulation.diagnosis import OutOfSteps
-from compartments.simulation.ensemble import MOST_IMPLICIT_STATES, Ensemble, Solutions
+from compartments.simulation.ensemble import Ensemble, Solutions, check_in, fits_implicit
 from compartments.simulation.ordinary import solve_ordinary
 from compartments.simulation.problem import Problem, Solution
 
@@ -61,8 +60,7 @@ def solve_all(
 ) -> Solutions:
     """Integrate every member. One that fails is recorded as such."""
     problem = ensemble.problem
-    too_large = problem.system.structure.lagged and len(problem.initial) > MOST_IMPLICIT_STATES
-    if backend == "scipy" or too_large:
+    if backend == "scipy" or (problem.system.structure.lagged and not fits_implicit(problem)):
         solutions = Solutions.empty(problem, len(ensemble))
         solutions.by_scipy.extend(range(len(ensemble)))
     else:
@@ -70,8 +68,7 @@ def solve_all(
 
         solutions = integrate(ensemble, stop)
     for which in solutions.by_scipy:
-        if stop is not None and stop.is_set():
-            raise CancelledError
+        check_in(stop)
         try:
             solutions.record(which, _by_scipy(ensemble.member(which)))
         except SimulationError as error:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import threading
+from concurrent.futures import CancelledError
+
 import attrs
 import numpy as np
 
@@ -9,8 +12,19 @@ from compartments.model.errors import SimulationError
 from compartments.model.operations import Array
 from compartments.simulation.problem import Negative, Problem, Solution
 
-#: The compiled implicit method has dense matrices. Larger stiff or delayed models go to SciPy.
-MOST_IMPLICIT_STATES = 150
+_MOST_IMPLICIT_STATES, _MOST_JACOBIAN_WORK = 150, 1_000_000
+
+
+def fits_implicit(problem: Problem) -> bool:
+    """Whether the compiled implicit method, whose matrices are dense, can take the model."""
+    size, steps = len(problem.initial), len(problem.system.derivative.slots)
+    return size <= _MOST_IMPLICIT_STATES and size * steps <= _MOST_JACOBIAN_WORK
+
+
+def check_in(stop: threading.Event | None) -> None:
+    """End a thread's work once its sweep has been interrupted."""
+    if stop is not None and stop.is_set():
+        raise CancelledError
 
 
 @attrs.frozen(eq=False)

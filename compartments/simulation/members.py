@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -23,7 +24,7 @@ from compartments.model.schedules import Schedule
 from compartments.model.selection import observable, select
 from compartments.simulation.backends import Backend, solve, solve_all
 from compartments.simulation.diagnosis import negative_message
-from compartments.simulation.ensemble import Ensemble, Solutions
+from compartments.simulation.ensemble import Ensemble, Solutions, check_in
 from compartments.simulation.problem import Problem, Solution, absolute_tolerance, make_problem
 from compartments.simulation.summaries import Summary
 from compartments.simulation.totals import counted_model, with_counters
@@ -64,6 +65,7 @@ class Part:
     kept: dict[str | int, Array] = attrs.field(factory=dict)
     errors: dict[int, str] = attrs.field(factory=dict)
     negative: dict[int, str] = attrs.field(factory=dict)
+    seconds: float = 0.0
 
     def store(self, key: str | int, count: int, rows: Indices | slice, values: Array) -> None:
         if key not in self.kept:
@@ -126,7 +128,7 @@ class Job:
     def _timing(self) -> list[int]:
         """The columns on which stops, lags or the history depend. Members must agree in these."""
         model, names = self.model, timing_parameters(self.structure)
-        checked = [*model.meaning.lags, *(time for x in model.events for time in x.times)]
+        checked = [*model.meaning.lags, *(when for x in model.events for when in x.times)]
         checked += [x.share for x in model.events if isinstance(x, Pulse)]
         if model.meaning.lags and self.options["history"] is not None:
             checked += [as_expression(x.initial) for x in model.compartments.values()]
@@ -169,9 +171,10 @@ class Job:
         }
 
     def run(self, table: Array, stop: threading.Event | None = None) -> Part:
-        part, p = Part(), self.parameters(table)
+        started, part, p = time.perf_counter(), Part(), self.parameters(table)
         initial = self._initial(table, p)
         for rows in self._groups(table, initial):
+            check_in(stop)
             try:
                 system = compile_model(self.member(table[rows[0]]))
                 problem = make_problem(system, self.times, **self.options)
@@ -188,10 +191,10 @@ class Job:
             for which in solutions.negative.keys() - solutions.errors.keys():
                 message = negative_message(counting.member(which), *solutions.negative[which])
                 part.negative[int(rows[which])] = message
-            self._keep(part, table, rows, ensemble, solutions)
+            self._keep(part, table, rows, ensemble, solutions, stop)
         for values in part.kept.values():
             values[list(part.errors)] = np.nan
-        return part
+        return attrs.evolve(part, seconds=time.perf_counter() - started)
 
     def _groups(self, table: Array, initial: Array) -> Iterator[Indices]:
         """Members that can share a problem. One with an impossible start is left to fail alone."""
@@ -207,7 +210,13 @@ class Job:
             yield rows
 
     def _keep(
-        self, part: Part, table: Array, rows: Indices, ensemble: Ensemble, solutions: Solutions
+        self,
+        part: Part,
+        table: Array,
+        rows: Indices,
+        ensemble: Ensemble,
+        solutions: Solutions,
+        stop: threading.Event | None,
     ) -> None:
         y, z = solutions.y, solutions.z
         if not z.shape[1]:  # every lag is 0
@@ -224,6 +233,7 @@ class Job:
                 part.store(key, len(table), rows, kept.reduce(self.times, values))
                 continue
             for which in sorted(set(range(len(rows))) - solutions.errors.keys()):
+                check_in(stop)
                 system = compile_model(self.member(table[rows[which]]))
                 problem = attrs.evolve(ensemble.member(which), system=system)
                 run = self._trajectory(problem, solutions.member(which))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from compartments.model.operations import Array
@@ -18,15 +20,20 @@ def breakpoints(problem: Problem) -> Array:
     Each echo is one derivative smoother than the last. The first echoes are always kept; later
     ones are left to error control once there are too many.
     """
-    lags, end = np.unique(problem.system.lags[problem.system.lags > 0]), problem.stops[-1]
-    found = [problem.stops]
+    return _echoed(problem.stops.tobytes(), problem.system.lags.tobytes())
+
+
+@functools.lru_cache(maxsize=4)
+def _echoed(packed_stops: bytes, packed_lags: bytes) -> Array:
+    stops, lags = np.frombuffer(packed_stops), np.unique(np.frombuffer(packed_lags))
+    start, end, lags, found = stops[0], stops[-1], lags[lags > 0], [stops]
     for generation in range(_GENERATIONS):
         echoes = (found[-1][:, None] + lags).ravel()
-        echoes = merged_stops(problem.start, end, np.empty(0), echoes)[1:-1]
+        echoes = merged_stops(start, end, np.empty(0), echoes)[1:-1]
         if generation and len(echoes) > _MOST_BREAKPOINTS:
             break
         found.append(echoes)
-    return merged_stops(problem.start, end, problem.stops, np.concatenate(found))
+    return merged_stops(start, end, stops, np.concatenate(found))
 
 
 class Past:

@@ -6,7 +6,7 @@ import contextlib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import attrs
@@ -24,11 +24,9 @@ from compartments.simulation.problem import MOST_VALUES, History, Tolerance, mak
 from compartments.simulation.progress import progress_bar
 from compartments.simulation.summaries import Summary
 from compartments.simulation.sweep_result import Sweep
-from compartments.simulation.workers import cluster_threads, core_count, on_cluster, on_threads
+from compartments.simulation.workers import Finished, core_count, on_cluster, on_threads
 
 Keep = Mapping[str, Term | Kept] | Iterable[Term | Summary] | Term | Summary
-_VALUES_IN_A_PIECE = 2_000_000
-_MEMBERS_IN_A_PIECE = 2048
 
 
 class SweepInterrupted(KeyboardInterrupt):
@@ -84,11 +82,10 @@ def sweep(
     job = attrs.evolve(job, backend=settled(backend, len(design)))
 
     if client is not None:
-        pieces = _pieces(job, len(design), cluster_threads(client))
-        finished = on_cluster(job, design.table, pieces, client)
+        finished = on_cluster(job, design.table, client)
     else:
         threads = 1 if job.backend == "scipy" else workers or core_count()
-        finished = on_threads(job, design.table, _pieces(job, len(design), threads), threads)
+        finished = on_threads(job, design.table, threads)
     result = _gathered(job, design, whole, finished, progress)
     for note in result.notes[: None if negative == "warn" else bool(result.errors)]:
         warnings.warn(note, CompartmentsWarning, stacklevel=2)
@@ -127,20 +124,9 @@ def _allocated(job: Job, count: int) -> Part:
     return Part({key: np.full((count, *shape), np.nan) for key, shape in shapes.items()})
 
 
-def _pieces(job: Job, count: int, workers: int) -> Iterator[slice]:
-    """Pieces shrink toward the end, so that the workers finish together."""
-    states = len(job.structure.states) + len(job.structure.lagged)
-    most = _VALUES_IN_A_PIECE // (states * len(job.times) + len(job.structure.tape.ops))
-    most = min(most, _MEMBERS_IN_A_PIECE) if job.backend == "compiled" else 1
-    first = 0
-    while first < count:
-        share = max((count - first) // (2 * workers), min(64, count // (2 * workers)))
-        last = min(count, first + max(1, min(most, share)))
-        yield slice(first, last)
-        first = last
-
-
-def _gathered(job: Job, design: Design, whole: Part, finished: Any, progress: bool | None) -> Sweep:
+def _gathered(
+    job: Job, design: Design, whole: Part, finished: Finished, progress: bool | None
+) -> Sweep:
     done = np.zeros(len(design), dtype=bool)
     try:
         with contextlib.closing(finished), progress_bar(len(design), "runs", progress) as bar:

@@ -163,11 +163,13 @@ def test_a_long_past_outgrows_its_first_room():
 
 
 @pytest.mark.parametrize(
-    ("size", "fast", "by"), [(200, 1, "compiled"), (60, 1e5, "compiled"), (200, 1e5, "scipy")]
+    ("size", "fast", "by"), [(160, 1, "compiled"), (60, 1e5, "compiled"), (160, 1e5, "scipy")]
 )
 def test_large_linear_models(size, fast, by):
     random = np.random.default_rng(1)
-    matrix = random.uniform(0, 0.1, (size, size)) * (random.random((size, size)) < 20 / size)
+    matrix = random.uniform(0, 0.1, (size, size)) * (
+        random.random((size, size)) < 400 / size**2 + 0.01
+    )
     matrix[:, ::7] *= fast
     np.fill_diagonal(matrix, 0)
     flows = [(f"X{j}", f"X{i}", cm.Linear(matrix[i, j])) for i, j in np.argwhere(matrix)]

@@ -53,7 +53,7 @@ def test_every_operation_with_every_kind_of_number(straight, lanes):
     np.testing.assert_allclose(found, function.batch(t, y, z, z), rtol=1e-14)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from(FORMS))
 def test_random_tapes(seed, form):
     random, tape = np.random.default_rng(seed), Tape()

@@ -3,11 +3,11 @@ import warnings
 
 import numpy as np
 import pytest
+from quick import sir
 
 import compartments as cm
-from compartments import builders, library
+from compartments import builders, library, r0_grid
 from compartments.analysis import grid, grid_points
-from compartments.analysis.grid import r0_grid
 
 
 def one_by_one(model, axes, **options):
@@ -23,20 +23,6 @@ def one_by_one(model, axes, **options):
 
     found = list(map(r0, itertools.product(*axes.values())))
     return np.reshape(found, list(map(len, axes.values())))
-
-
-def sir(*flows, incidence="beta*S*I/N", start=990, **values):
-    b = builders.ModelBuilder("SIR")
-    b.compartment("S", start)
-    b.compartment("I", 10, infected=True)
-    b.compartment("R")
-    b.define("N", "S + I + R")
-    b.flow("S", "I", incidence)
-    b.flow("I", "R", "gamma*I")
-    for flow in flows:
-        b.flow(*flow)
-    b.parameters({"beta": 0.3, "gamma": 0.1} | values)
-    return b.build()
 
 
 def groups(count):
@@ -72,7 +58,7 @@ CASES = {
     "closed": (sir, {"beta": [0, 0.2, 0.4], "gamma": [-0.1, 0, 0.1]}),
     "size from the start": (lambda: sir(incidence="beta*S*I"), {"S": [0, 50], "R": [0, 7]}),
     "size from a parameter": (
-        lambda: sir(incidence="beta*S*I", start="n - 10", n=50),
+        lambda: sir(incidence="beta*S*I", sizes={"S": "n - 10"}, n=50),
         {"n": [5, 10, 90]},
     ),
     "rates that were 0": (
@@ -100,7 +86,8 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_every_point_agrees_with_next_generation(case):
+def test_every_point_agrees_with_next_generation(case, monkeypatch):
+    monkeypatch.setattr(grid, "_BAND", 4)
     make, axes = CASES[case]
     expected = one_by_one(make(), axes)
     with warnings.catch_warnings(record=True) as said:
@@ -180,3 +167,8 @@ def test_a_chosen_state_and_a_frozen_time():
 def test_bad_axes_are_refused(axes, message):
     with pytest.raises(cm.ModelError, match=message):
         r0_grid(sir(), axes)
+
+
+def test_each_member_of_a_sample():
+    sample = cm.latin_hypercube({"beta": (0.1, 1), "gamma": (0.1, 1)}, 50)
+    np.testing.assert_allclose(r0_grid(sir(), sample), sample["beta"] / sample["gamma"])

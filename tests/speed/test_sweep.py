@@ -32,7 +32,10 @@ CASES = {
     ),
     "lags": (lambda: library.load("rai"), cm.grid(tau=[0, 0.1, 19], beta=[2e-5, 3e-5])),
     "events": (eventful, cm.grid(first=[0, 20], share=[0, 0.5], seed=[0, 9])),
-    "events and a lag": (lambda: eventful(incidence="beta*S*I(t - 3)/N"), {"seed": [0, 5, 9]}),
+    "events and a lag": (
+        lambda: eventful(incidence="beta*S*I(t - 3)/N"),
+        {"seed": [0, 5, 9], "beta": [0.2, 0.3, 0.5]},
+    ),
     "time of a step": (
         lambda: sir(beta=cm.Steps(0.3, {"on": "low", "on + 0.5": 0.3}), on=5, low=0),
         cm.grid(on=[7, 33.3], low=[0, 9]),
@@ -51,7 +54,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_each_member_is_its_own_run(case):
     model, values = CASES[case][0](), CASES[case][1]
-    runs = cm.sweep(model, values, TIMES, backend="compiled")
+    runs = cm.sweep(model, values, TIMES, backend="compiled", workers=1)
     flow = "budget_response" if "budget_response" in model.flows else "infection"
     assert runs["I"].shape == (len(runs), len(TIMES))
     for which in range(len(runs)):
@@ -151,7 +154,7 @@ def test_ctrl_c_stops_the_sweep_and_keeps_what_was_done(workers):
     beta, threads, once = np.linspace(0.2, 0.4, 100_000), threading.active_count(), threading.Lock()
 
     def interrupt(run):
-        if run.model.constants["beta"] > beta[2100] and once.acquire(blocking=False):
+        if run.model.constants["beta"] > beta[200] and once.acquire(blocking=False):
             _thread.interrupt_main()
         return 1
 
@@ -159,7 +162,7 @@ def test_ctrl_c_stops_the_sweep_and_keeps_what_was_done(workers):
         cm.sweep(sir(), {"beta": beta}, [0, 1], keep=interrupt, workers=workers)
     partial = caught.value.partial
     assert partial.failed[-1]
-    assert workers > 1 or not partial.failed[:2000].any()
+    assert workers > 1 or not partial.failed[:16].any()
     assert (np.isnan(partial["interrupt"]) == partial.failed).all()
     assert threading.active_count() <= threads + 1  # tqdm keeps one
 

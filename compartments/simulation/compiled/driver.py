@@ -5,7 +5,6 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from compartments.compiler.native import Native
 from compartments.compiler.structure import Structure
+from compartments.model.errors import SimulationError
 from compartments.model.operations import Array
 from compartments.simulation.compiled import explicit, implicit
 from compartments.simulation.compiled.lags import Past, with_room
@@ -34,7 +34,7 @@ from compartments.simulation.compiled.task import (
     Task,
 )
 from compartments.simulation.diagnosis import failure
-from compartments.simulation.ensemble import MOST_IMPLICIT_STATES, Ensemble, Solutions
+from compartments.simulation.ensemble import Ensemble, Solutions, check_in, fits_implicit
 from compartments.simulation.past import breakpoints
 from compartments.simulation.problem import ConstantHistory
 
@@ -69,7 +69,17 @@ class _Code:
 
 def integrate(ensemble: Ensemble, stop: threading.Event | None) -> Solutions:
     """Stiff members of a model too large for the implicit method are left in ``by_scipy``."""
-    return _Run(ensemble, stop).result()
+    problem = ensemble.problem
+    if len(ensemble) == 1 or not (problem.events and problem.system.structure.lagged):
+        return _Run(ensemble, stop).result()
+    # There is room for one past, so members cannot wait for each other at an event.
+    solutions = Solutions.empty(problem, len(ensemble))
+    for which in range(len(ensemble)):
+        try:
+            solutions.record(which, integrate(Ensemble.of(ensemble.member(which)), stop).member(0))
+        except SimulationError as error:
+            solutions.errors[which] = error
+    return solutions
 
 
 class _Run:
@@ -135,7 +145,7 @@ class _Run:
     def advance(self, task: Task) -> None:
         while not self.lagged and explicit.advance(task, self.explicit_work) != FINISHED:
             self.check_in()
-        if self.size > MOST_IMPLICIT_STATES or IMPLICIT not in task.runs["status"]:
+        if not (task.runs["status"] == IMPLICIT).any() or not fits_implicit(self.problem):
             return
         self.past = self.past or self.empty_past()
         while (outcome := implicit.advance(task, self.implicit_work, self.past)) != FINISHED:
@@ -147,8 +157,7 @@ class _Run:
     def check_in(self) -> None:
         if self.raised:
             raise self.raised[0]
-        if self.stop is not None and self.stop.is_set():
-            raise CancelledError
+        check_in(self.stop)
 
     @cached_property
     def explicit_work(self) -> explicit.Work:

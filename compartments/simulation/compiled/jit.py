@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -10,10 +11,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from compartments.simulation.progress import watched
+
 F = TypeVar("F", bound=Callable[..., Any])
 # The kernels allocate nothing, so they need no reference counts; and x/0 is not an exception.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _COMPILING = threading.Lock()
+_NOTICE = "Compiling a fast integrator. This takes some seconds, and is kept for next time."
 
 
 def helper(function: F) -> F:
@@ -44,7 +48,12 @@ class Kernel:
         return self._compiled(*args)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
+        notice = threading.Timer(1.5, print, [_NOTICE], {"file": sys.stderr})
+        if watched():
+            notice.start()
         try:
             return numba.njit(signature, cache=True, **_OPTIONS)(self._function)
         except Exception:  # no folder to write to, a full disk, or a cache that cannot be read
             return numba.njit(signature, **_OPTIONS)(self._function)
+        finally:
+            notice.cancel()
