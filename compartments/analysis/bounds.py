@@ -51,7 +51,8 @@ class PopulationBound(Displayed):
         elif self.kind == "unknown":
             yield "No bound was found. That does not show that there is none."
         else:
-            yield f"{n} is {self.kind}: {n} {'=' if self.kind == 'conserved' else '<='} {self.value:.6g}"
+            relation = "=" if self.kind == "conserved" else "<="
+            yield f"{n} is {self.kind}: {n} {relation} {self.value:.6g}"
         yield from self.notes
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from compartments.analysis.equilibria import STABILITY
 from compartments.analysis.steady import normal_forms
 from compartments.analysis.steady.linearisation import Linearisation, Spectrum
-from compartments.analysis.steady.tracing import Curve
+from compartments.analysis.steady.tracing import Curve, regularity
 from compartments.analysis.steady.zeros import Scan, SignChange
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import AnalysisError, unknown
@@ -46,6 +46,10 @@ class SpecialPoint(Displayed):
         """The period of the cycles that are born at a Hopf point."""
         return 2 * math.pi / self.frequency if self.frequency else None
 
+    def sizes(self, names: Sequence[str]) -> Array:
+        """Some compartments' sizes as a vector, with the parameter last."""
+        return np.array([*(self.state[name] for name in names), self.value])
+
     @property
     def details(self) -> str:
         if self.frequency is None:
@@ -67,6 +71,19 @@ def runs(stability: Sequence[str]) -> list[tuple[str, slice]]:
         found.append((label, slice(start, end + 1)))
         start = end
     return found
+
+
+def stretches(values: Array, stability: Sequence[str]) -> str:
+    """Each stretch of one stability in words, with the values at which it turns round."""
+    values, texts = np.where(np.abs(values) < 1e-9 * np.ptp(values), 0.0, values), []
+    for word, part in runs(stability):
+        shown = [float(x) for x, _ in itertools.groupby(f"{x:.6g}" for x in values[part])]
+        turns = [
+            b for a, b, c in zip(shown, shown[1:], shown[2:], strict=False) if (b - a) * (c - b) < 0
+        ]
+        stops = " to ".join(f"{x:g}" for x in (shown[0], *turns[:4], shown[-1]))
+        texts.append(f"{word} from {stops}" if len(shown) > 1 else f"{word} at {shown[0]:g}")
+    return "; ".join(texts)
 
 
 def along(model: Model, varied: dict[str, Array], quantity: Term) -> Array:
@@ -116,10 +133,7 @@ class Branch(Displayed):
         return runs(self.stability)
 
     def summary(self) -> str:
-        return "; ".join(
-            f"{word} from {self.values[part][0]:.6g} to {self.values[part][-1]:.6g}"
-            for word, part in self.pieces()
-        )
+        return stretches(self.values, self.stability)
 
     def _blocks(self) -> Iterator[Block]:
         yield f"Branch in {self.parameter}: {self.summary()}"
@@ -131,7 +145,7 @@ class Survey:
     def __init__(self, curve: Curve) -> None:
         self.curve, self.equations = curve, curve.equations
         self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
-        self._whole = functools.cache(lambda s: self.linear(s).spectrum(2))
+        self._whole = functools.cache(self._roots)
         nodes = curve.lengths.tolist()
         #: Zero eigenvalues all along the curve, as on the edge of a continuum.
         self._zeros = min(
@@ -154,6 +168,15 @@ class Survey:
         x = self.equations.values(self.curve.at(length))
         x[-1] = np.clip(x[-1], *self.equations.within)
         return x
+
+    def _roots(self, length: float) -> Spectrum:
+        """Beside a crossing of two curves the point is less exact, and so are its roots."""
+        linear = self.linear(length)
+        spectrum, firmness = linear.spectrum(2), regularity(self.equations, self.curve.at(length))
+        if firmness > 1e-3:
+            return spectrum
+        doubt = 1e-14 * linear.rates.max() / max(firmness, 1e-8)
+        return Spectrum(spectrum.roots, spectrum.margins + doubt)
 
     def spectrum(self, length: float) -> Spectrum:
         return self._whole(length).without_zeros(self._zeros)
@@ -193,6 +216,7 @@ class Survey:
     def _classified(self, change: SignChange) -> SpecialPoint:
         equations, curve, x = self.equations, self.curve, self.values(change.position)
         root = self.spectrum(change.position).roots[change.index]
+        x[np.append(equations.signed, True) & (np.abs(curve.at(change.position)) < 1e-9)] = 0
         sides = [self.spectrum(s).roots[change.index] for s in (change.low, change.high)]
         point = functools.partial(
             SpecialPoint,

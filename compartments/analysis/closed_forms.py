@@ -19,7 +19,7 @@ from compartments.analysis.tidy import bounded, tidy
 from compartments.compiler.algebra import Algebra, Formula, from_sympy, value_of
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import NoClosedFormError
-from compartments.model.expression import as_expression
+from compartments.model.expression import Expression, as_expression
 
 if TYPE_CHECKING:
     from compartments.analysis.equilibria import Equilibrium
@@ -96,6 +96,11 @@ class SymbolicEquilibrium(Displayed):
             raise NoClosedFormError("No formula was found that agrees with the numbers. Use those.")
         return formulas
 
+    @property
+    def formulas(self) -> dict[str, Expression]:
+        """``state`` for reading: print each, or ask for its ``latex()``."""
+        return {name: from_sympy(x) for name, x in self.state.items()}
+
     @cached_property
     def jacobian(self) -> Formula:
         """Rows and columns follow ``state``. Past values are read as present ones."""
@@ -159,6 +164,6 @@ class SymbolicEquilibrium(Displayed):
 
     def _blocks(self) -> Iterator[Block]:
         try:
-            yield Table((), [(name, "=", from_sympy(x)) for name, x in self.state.items()])
+            yield Table((), [(name, "=", x) for name, x in self.formulas.items()])
         except NoClosedFormError as error:
             yield f"No closed form. {error}"

@@ -18,7 +18,7 @@ from compartments.analysis.steady.equations import (
     checked_parameter,
     checked_range,
 )
-from compartments.analysis.steady.normal_forms import null_vectors, units_at
+from compartments.analysis.steady.normal_forms import steady_null_vectors, units_at
 from compartments.analysis.steady.tracing import Curve, starts_a_curve
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import AnalysisError, ConvergenceError, listing
@@ -48,7 +48,7 @@ def continuation(
     surveys, notes = all_branches(equations)
     points: list[SpecialPoint] = []
     for point in (point for survey in surveys for _, point in survey.crossings):
-        if not any(_same(point, other) for other in points):
+        if not any(_same(equations, point, other) for other in points):
             points.append(point)
     branches = sorted((survey.branch() for survey in surveys), key=lambda x: not x.disease_free)
     return Continuation(
@@ -77,21 +77,21 @@ def parametrised(
     return SteadyEquations(model, time, parameter, ends)
 
 
-def _same(a: SpecialPoint, b: SpecialPoint) -> bool:
+def _same(equations: SteadyEquations, a: SpecialPoint, b: SpecialPoint) -> bool:
     """Whether two branches, or two equal eigenvalues, have led to one point."""
-    sizes = np.array([list(a.state.values()), list(b.state.values())])
-    return (
+    u, v = (equations.point(point.sizes(equations.names)) for point in (a, b))
+    return bool(
         a.kind == b.kind
-        and np.isclose(a.value, b.value, rtol=1e-7, atol=1e-13)
-        and np.isclose(a.frequency or 0, b.frequency or 0, rtol=1e-7, atol=0)
-        and np.allclose(*sizes, rtol=1e-5, atol=1e-9 * np.abs(sizes).max() + 1e-12)
+        and abs(u[-1] - v[-1]) < 1e-7
+        and search.distance(u, v) < 1e-4
+        and np.isclose(a.frequency or 0, b.frequency or 0, rtol=1e-6, atol=0)
     )
 
 
 def offshoots(equations: SteadyEquations, x: Array) -> Array:
     """Steady points on the other curve through a crossing, just beside it."""
     size, units = equations.size, units_at(equations, x)
-    way = null_vectors(equations.jacobian(x)[:, :size], units)[1]
+    way = steady_null_vectors(equations, x)[1]
     way = np.where(np.abs(way / units) > 1e-11, way, 0.0)
     steps = np.outer(way, [1e-2, -1e-2, 1e-4, -1e-4])
     starts = x[:, None] + np.vstack([steps, np.zeros(4)])
@@ -114,34 +114,55 @@ def require_finished(curve: Curve) -> None:
 
 def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
     """Follow a curve from each steady point found that lies on none so far."""
-    searcher, surveys, notes = search.Search(equations), list[Survey](), []
+    searcher, surveys, singular = search.Search(equations), list[Survey](), list[Array]()
     found = searcher.seeds()
-    seeds = found[:, np.argsort(np.isin(found[-1], equations.ends), kind="stable")]
+    at_end = np.isin(found[-1], equations.ends)
+    # A rate of exactly 0 often makes a continuum, which belongs to no branch.
+    seeds = np.hstack([found[:, ~at_end], found[:, at_end & (found[-1] != 0)]])
     while seeds.size:
         seed, seeds = seeds[:, 0], seeds[:, 1:]
-        value = equations.values(seed)[-1]
-        if not starts_a_curve(equations, seed) or (value == 0 and seed[-1] in equations.ends):
-            occupied = (x for x, u in zip(equations.names, seed, strict=False) if u > -np.inf)
-            names = f"({listing(occupied, 6)})"
-            if names not in notes and seed[-1] not in equations.ends:
-                notes += [names] * search.on_continuum(equations, seed)
+        if not starts_a_curve(equations, seed):
+            singular.append(seed)
             continue
         face = np.column_stack([seed, found[:, np.isfinite(search.distance(found, seed[:, None]))]])
-        usual = np.quantile(np.nan_to_num(face, neginf=0), 0.75, axis=1)
-        curve = Curve(equations, seed, usual)
+        curve = Curve(equations, seed, np.quantile(np.nan_to_num(face, neginf=0), 0.75, axis=1))
         require_finished(curve)
-        if len(curve.nodes) > 1:
-            surveys.append(Survey(curve))
+        seeds = seeds[:, ~curve.holds(seeds)]
+        if len(curve.nodes) == 1:
+            continue
+        surveys.append(Survey(curve))
         if len(surveys) > MOST_BRANCHES:
             raise AnalysisError(
                 f"There are more than {MOST_BRANCHES} branches. Use a narrower range, or fewer "
                 "independent groups."
             )
-        seeds = seeds[:, ~curve.holds(seeds)]
-        for point in _neighbours(surveys[-1]) if len(curve.nodes) > 1 else ():
-            if not any(each.curve.holds(point[:, None])[0] for each in surveys):
+        for point in _neighbours(surveys[-1]):
+            known = any(each.curve.holds(point[:, None])[0] for each in surveys)
+            if not known and starts_a_curve(equations, point):
                 seeds = np.column_stack([seeds, point])
-    return surveys, _remarks(equations, searcher, surveys, notes)
+    return surveys, _remarks(equations, searcher, surveys, _continua(equations, singular, surveys))
+
+
+def _continua(
+    equations: SteadyEquations, singular: list[Array], surveys: list[Survey]
+) -> list[str]:
+    """The faces whose steady points lie on no curve, since they fill a surface."""
+    faces: dict[str, list[Array]] = {}
+    for u in singular:
+        occupied = (name for name, x in zip(equations.names, u, strict=False) if x > -np.inf)
+        faces.setdefault(f"({listing(occupied, 6)})", []).append(u)
+    found = []
+    for face, points in faces.items():
+        real = [u for u in points[:8] if not search.is_mirage(equations, u)]
+        lost = [u for u in real if not any(x.curve.holds(u[:, None])[0] for x in surveys)]
+        if any(search.on_continuum(equations, u) for u in lost):
+            found.append(face)
+        elif len(lost) > 3:
+            raise ConvergenceError(
+                f"The equilibria that hold {face} are too ill-conditioned to follow. If some rates "
+                "are a billion times the others, merge the compartments that they join."
+            )
+    return found
 
 
 def _neighbours(survey: Survey) -> Iterator[Array]:
@@ -173,18 +194,18 @@ def _remarks(
         )
     if not searcher.exhaustive:
         notes.append("Branches on which only some groups are occupied were not all sought.")
-    for survey in surveys:
+    for curve in (survey.curve for survey in surveys):
         for side in (0, -1):
-            x = survey.curve.limit(side)
+            x = curve.limit(side)
             where = f"at {equations.parameter} = {x[-1]:.7g}"
-            if survey.curve.ends[side] == "infinite":
+            if np.ptp(curve.nodes[:, -1]) < 1e-10:
+                notes.append(f"The equilibria form a continuum {where}, which shows as a branch.")
+            elif curve.ends[side] == "infinite":
                 notes.append(f"A branch goes to infinity {where}.")
-            elif survey.curve.ends[side] == "jump":
+            elif curve.ends[side] == "jump":
                 notes.append(f"A branch ends {where}, where a rate switches or is undefined.")
-            elif survey.curve.ends[side] == "empty" and not equations.imbalance(x) < 1e-4:
-                notes.append(
-                    f"A branch ends {where}, at {equations.describe(x)}: a size reaches 0."
-                )
+            elif curve.ends[side] == "empty" and not starts_a_curve(equations, equations.point(x)):
+                notes.append(f"A branch ends {where} in {equations.describe(x)}: a size reaches 0.")
     return list(dict.fromkeys(notes))
 
 

@@ -45,7 +45,7 @@ class Convergence(Displayed):
 
     def _blocks(self) -> Iterator[Block]:
         point = self.equilibrium
-        yield f"Runs to t = {self.end:.6g}, toward the {point.kind} equilibrium {_text(point.state)}"
+        yield f"Runs to t = {self.end:.6g}, toward the {point.kind} state {_text(point.state)}"
         yield Table((), [(count, outcome) for outcome, count in Counter(self.outcomes).items()])
         if self.counter_example is not None:
             outcome = self.outcomes[self.starts.index(self.counter_example)]

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from compartments.analysis.branches import SpecialPoint, along, runs
+from compartments.analysis.branches import SpecialPoint, along, runs, stretches
 from compartments.analysis.continuation import Continuation, continuation, parametrised
 from compartments.analysis.steady import orbits
 from compartments.analysis.steady.equations import Range, SteadyEquations
@@ -24,7 +24,7 @@ from compartments.model.model import Model
 from compartments.model.operations import Array
 
 MOST_STATES, MOST_FAMILIES = 30, 12
-_MOST_ORBITS, _SAMPLES = 250, 1600
+_MOST_ORBITS, _SAMPLES = 400, 1600
 _FIRST_AMPLITUDE = 0.02
 _ENDS = {
     "range": "It reaches the end of the range.",
@@ -69,13 +69,9 @@ class CycleBranch(Displayed):
         return runs(self.stability)
 
     def _blocks(self) -> Iterator[Block]:
-        spans = (
-            f"{word} from {self.values[part][0]:.5g} to {self.values[part][-1]:.5g}"
-            for word, part in self.pieces()
-        )
         yield (
             f"Cycles in {self.parameter}, of period {self.periods.min():.5g} to "
-            f"{self.periods.max():.5g}: {'; '.join(spans)}. {_ENDS[self.end]}"
+            f"{self.periods.max():.5g}: {stretches(self.values, self.stability)}. {_ENDS[self.end]}"
         )
 
 
@@ -124,7 +120,9 @@ def _widened(result: Continuation) -> Continuation:
 class _Family:
     def __init__(self, equations: SteadyEquations, hopf: SpecialPoint, shown: Range) -> None:
         self.equations, self.shown = equations, shown
-        centre = self._sizes(hopf)
+        #: How much finer than usual the mesh is, after steps that failed.
+        self.finer = 1.0
+        centre = hopf.sizes(self.equations.names)
         self.problem = Collocation(equations, centre)
         self.stops = sorted({*equations.ends.tolist(), *map(self._coordinate, shown)})
         self.orbits = [self._at_rest(hopf)]
@@ -133,15 +131,12 @@ class _Family:
         phases = np.arange(len(self.orbits[0].nodes)) / len(self.orbits[0].nodes)
         self._wave = np.outer(np.exp(2j * np.pi * phases), mode / np.abs(mode).max()).real
 
-    def _sizes(self, point: SpecialPoint) -> Array:
-        return np.array([*(point.state[name] for name in self.equations.names), point.value])
-
     def _coordinate(self, value: float) -> float:
         return float(self.equations.point(np.full(self.equations.size + 1, value))[-1])
 
     def _at_rest(self, hopf: SpecialPoint) -> Orbit:
         mesh = np.linspace(0, 1, orbits.FEWEST_PIECES + 1)
-        u = self.problem.coordinates(self._sizes(hopf)[:-1])
+        u = self.problem.coordinates(hopf.sizes(self.equations.names)[:-1])
         rest = np.array([math.log(hopf.period or 1), self._coordinate(hopf.value)])
         return Orbit(mesh, np.tile(u, (orbits.FEWEST_PIECES * orbits.DEGREE, 1)), rest)
 
@@ -149,69 +144,75 @@ class _Family:
         share = 1.0
         while len(self.orbits) < _MOST_ORBITS:
             last = self.orbits[-1]
-            mesh = last.better_mesh() if len(self.orbits) > 1 else last.mesh
-            if len(mesh) > orbits.MOST_PIECES + 1 or last.nodes.min() < -600:
-                break
-            while (new := self._step(last.on(mesh), share)) is None and share > 1e-3:
-                share /= 3
+            new = None
+            while new is None and share > 1e-3 and last.nodes.min() > -600:
+                mesh = last.better_mesh(self.finer) if len(self.orbits) > 1 else last.mesh
+                if (new := self._step(last.on(mesh), share)) is None:
+                    share, self.finer = share / 3, min(1.4 * self.finer, 6)
             if new is None:
                 break
             self.orbits.append(new)
-            share = min(1.0, 2 * share)
+            share, self.finer = min(1.0, 2 * share), max(1.0, 0.97 * self.finer)
             if not self.stops[0] + 1e-9 < new.rest[1] < self.stops[-1] - 1e-9:
                 return "range"
             if new.amplitude < min(_FIRST_AMPLITUDE, 0.3 * max(x.amplitude for x in self.orbits)):
                 return "hopf"
-            if self._slowing(1e-6, 2):
+            if self._slowing(1e-5):
                 return "period"
-        return "period" if self._slowing(1e-3, 1) else "unfinished"
+        return "period" if self._slowing(1e-3) else "unfinished"
 
-    def _slowing(self, movement: float, growth: float) -> bool:
-        """Whether the period has grown, and goes on growing while the parameter stands still."""
-        rests = np.array([orbit.rest for orbit in self.orbits[-2:]])
-        longer, moved = rests[-1] - rests[0]
-        return bool(
-            rests[-1, 0] - self.orbits[0].rest[0] > growth / 2 and abs(moved) < movement * longer
+    def _slowing(self, movement: float) -> bool:
+        """Whether a long period goes on growing while the parameter and the amplitude stand still."""
+        before, last = self.orbits[-2:] if len(self.orbits) > 1 else self.orbits * 2
+        longer, moved = last.rest - before.rest
+        still = (
+            abs(moved) < movement * longer
+            and abs(last.amplitude - before.amplitude) < 0.02 * longer
         )
+        return bool(still and last.rest[0] - self.orbits[0].rest[0] > 1)
+
+    def _stride(self, last: Orbit, share: float) -> Orbit:
+        """The change that the next step is expected to make."""
+        if len(self.orbits) == 1:
+            return Orbit(last.mesh, _FIRST_AMPLITUDE * share * self._wave, np.zeros(2))
+        before, (low, high) = self.orbits[-2].on(last.mesh), self.shown
+        secant = Orbit(last.mesh, last.nodes - before.nodes, last.rest - before.rest)
+        tangent = self.problem.tangent(self.orbits[-1], secant).on(last.mesh)
+        shape, rest = tangent.nodes, tangent.rest
+        slope = self.equations.stretch(np.full(self.equations.size + 1, last.rest[1]))[-1]
+        across = (high - low) / 30 / slope if self._is_shown(last) else np.inf
+        near_hopf = (0.5 if last.amplitude < before.amplitude else 1.5) * last.amplitude
+        limits = min(0.06 + 0.15 * last.amplitude, near_hopf), 0.12, min(across, 0.2)
+        factor = share / (np.abs([np.abs(shape).max(), *rest]) / limits).max()
+        return Orbit(last.mesh, factor * shape, factor * rest)
+
+    def _is_shown(self, orbit: Orbit) -> bool:
+        low, high = map(self._coordinate, self.shown)
+        return bool(low - 1e-8 <= orbit.rest[1] <= high + 1e-8)
+
+    def _solved(self, guess: Orbit, way: Orbit) -> Orbit | None:
+        """The orbit in the plane through a guess and across a direction, on a mesh that fits it."""
+        for _ in range(4):
+            new = self.problem.corrected(guess, way)
+            if new is None or new.resolved:
+                return new
+            guess = new.on(new.better_mesh(self.finer))
+        return None
 
     def _step(self, last: Orbit, share: float) -> Orbit | None:
-        if len(self.orbits) == 1:
-            shape, rest = _FIRST_AMPLITUDE * share * self._wave, np.zeros(2)
-        else:
-            before = self.orbits[-2].on(last.mesh)
-            shape, rest = last.nodes - before.nodes, last.rest - before.rest
-            slope = self.equations.stretch(np.full(self.equations.size + 1, last.rest[1]))[-1]
-            inside = (
-                self.shown[0] <= self.problem.value(last) * (1 + 1e-9)
-                and self.problem.value(last) * (1 - 1e-9) <= self.shown[1]
-            )
-            across = (self.shown[1] - self.shown[0]) / 30 / slope if inside else 0.2
-            shrinking = last.amplitude < before.amplitude
-            limits = [
-                np.abs(shape).max()
-                / min(0.1 + 0.15 * last.amplitude, (0.5 if shrinking else 1.5) * last.amplitude),
-                abs(rest[0]) / 0.12,
-                abs(rest[1]) / min(across, 0.2),
-            ]
-            factor = min(share / max(limits), 3)
-            shape, rest = factor * shape, factor * rest
-        weights = last.weights / (1 + last.amplitude) ** 2
-        guess = Orbit(last.mesh, last.nodes + shape, last.rest + rest)
-        new: Orbit | None = guess
-        if self._passed(last, guess) is None:
-            new = self.problem.corrected(guess, np.append(shape * weights, rest))
+        stride = self._stride(last, share)
+        guess = Orbit(last.mesh, last.nodes + stride.nodes, last.rest + stride.rest)
+        new = self._solved(guess, stride) if self._passed(last, guess) is None else guess
         if new is not None and (stop := self._passed(last, new)) is not None:
             part = (stop - last.rest[1]) / (new.rest[1] - last.rest[1])
-            nodes = last.nodes + (part if len(self.orbits) > 1 else part**0.5) * (
-                new.nodes - last.nodes
-            )
+            change = new.on(last.mesh).nodes - last.nodes
+            nodes = last.nodes + (part if len(self.orbits) > 1 else part**0.5) * change
             guess = Orbit(last.mesh, nodes, last.rest + part * (new.rest - last.rest))
-            new = self.problem.corrected(guess, np.append(0 * shape, [0, 1]))
+            new = self._solved(guess, Orbit(last.mesh, 0 * change, np.array([0.0, 1.0])))
         if new is None or new.amplitude < 0.2 * guess.amplitude:
             return None
-        return (
-            new if np.abs(new.nodes - guess.nodes).max() < max(np.abs(shape).max(), 0.02) else None
-        )
+        moved = np.abs(new.on(last.mesh).nodes - guess.nodes).max()
+        return new if moved < max(np.abs(stride.nodes).max(), 0.05 * (1 + last.amplitude)) else None
 
     def _passed(self, last: Orbit, new: Orbit) -> float | None:
         """The first end of a range that a step goes over."""
@@ -243,16 +244,14 @@ class _Family:
             multipliers[np.argsort(np.abs(multipliers - 1))], [1 + len(self.equations.laws)]
         )
         margin, largest = 3 * np.abs(trivial - 1).max() + 1e-9, np.abs(rest).max(initial=0)
-        if largest > 1 + margin:
+        if margin < 0.3 and largest > 1 + margin:
             return "unstable"
         return "stable" if largest < 1 - margin else "undecided"
 
     def branches(self, end: str) -> Iterator[CycleBranch]:
         """The stretches of the family that lie within the range shown."""
-        equations, (low, high) = self.equations, map(self._coordinate, self.shown)
-        for inside, group in itertools.groupby(
-            self.orbits, lambda x: low - 1e-8 <= x.rest[1] <= high + 1e-8
-        ):
+        equations = self.equations
+        for inside, group in itertools.groupby(self.orbits, self._is_shown):
             members = list(group)
             if not inside or (len(members) < 2 and end != "unfinished"):
                 continue

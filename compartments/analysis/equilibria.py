@@ -16,6 +16,7 @@ from compartments.analysis.hurwitz import RouthHurwitz, routh_hurwitz
 from compartments.analysis.steady import search
 from compartments.analysis.steady.equations import SteadyEquations
 from compartments.analysis.steady.linearisation import UNDEFINED, Linearisation, Spectrum
+from compartments.analysis.steady.normal_forms import units_at
 from compartments.model.display import Block, Displayed, Table, cell
 from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing, unknown
 from compartments.model.model import Model, as_model, named_values
@@ -87,27 +88,25 @@ def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tu
     kept: list[tuple[Array, bool]] = []
     for u in points:
         x, joined = equations.values(u), False
-        loose = search.on_continuum(equations, u)
         for n, (other, isolated) in enumerate(kept):
             between = other[:, None] + np.outer(x - other, [0.3819660113, 0.7548776662])
-            near = np.abs(x - other) <= 1e-4 * np.maximum(
-                np.abs(other), (other == 0) * equations.scale
-            )
             if (equations.imbalance(between) < search.STEADY).all():
+                near = np.abs(x - other) <= 1e-4 * units_at(equations, other)
                 kept[n], joined = (other, isolated and bool(near.all())), True
-            elif loose and not isolated and ((x == 0) == (other == 0)).all():
-                joined = True
         if not joined:
-            kept.append((x, not loose))
+            loose = search.on_continuum(equations, u)
+            faces = ((other == 0) for other, isolated in kept if not isolated)
+            if not (loose and any((face == (x == 0)).all() for face in faces)):
+                kept.append((x, not loose))
     return kept
 
 
 def _equilibrium(
     equations: SteadyEquations, x: Array, isolated: bool, notes: list[str]
 ) -> Equilibrium:
-    linear = Linearisation(equations, x)
+    linear, count = Linearisation(equations, x), max(_USUAL_ROOTS, min(equations.size, 20))
     try:
-        spectrum = linear.spectrum(max(_USUAL_ROOTS, min(equations.size, 20)))
+        spectrum = UNDEFINED if _on_a_switch(linear) else linear.spectrum(count)
     except ConvergenceError as error:
         spectrum = UNDEFINED
         notes.append(f"Stability is undecided at {equations.describe(x)}. {error}")
@@ -119,7 +118,7 @@ def _equilibrium(
             )
         elif len(linear.characteristic.lags):
             notes.append("With delays, the eigenvalues are the rightmost characteristic roots.")
-            spectrum = _rightmost(spectrum, max(_USUAL_ROOTS, min(equations.size, 20)))
+            spectrum = _rightmost(spectrum, count)
     stable = spectrum.stable
     if spectrum is not UNDEFINED and search.softest(equations, equations.point(x))[0] < 1e-7:
         # At a multiple root the state has half the usual digits, and so has its zero eigenvalue.
@@ -129,6 +128,27 @@ def _equilibrium(
     roots = spectrum.roots[np.isfinite(spectrum.roots)]
     state = equations.state(x)
     return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x)
+
+
+def _on_a_switch(linear: Linearisation) -> bool:
+    """Whether the Jacobian differs on the two sides of a min, max or case."""
+    equations, x = linear.equations, linear.x
+    if not equations.switches:
+        return False
+    units = units_at(equations, x)
+    nudge = (
+        1e-10
+        * units
+        * np.random.default_rng(0).uniform(0.5, 1, len(x))
+        * ((x != 0) | equations.signed)
+    )
+    above, below = (Linearisation(equations, x + way * nudge).jacobian * units for way in (1, -1))
+    return bool(
+        (
+            np.abs(above - below).sum(axis=1)
+            > 1e-5 * (np.abs(above).sum(axis=1) + linear.rates * units)
+        ).any()
+    )
 
 
 def _rightmost(spectrum: Spectrum, count: int) -> Spectrum:

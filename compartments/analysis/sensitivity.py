@@ -162,7 +162,7 @@ def _r0_slopes(numbers: NextGeneration) -> tuple[Array, list[str]]:
 
 
 def _mode_slopes(numbers: NextGeneration, left: Array, right: Array, changes: Array) -> Array:
-    """The derivative of ``left (F/R0 - V) right`` gives that of R0, without those of the vectors."""
+    """The derivative of ``left (F/R0 - V) right`` with fixed vectors gives that of R0."""
     free, terms, tape = numbers._free, infection_terms(numbers.model), Tape()
     system, step = free.subsystem.system, tape.step("z", data=0)
     structure = system.structure

@@ -31,7 +31,7 @@ from compartments.model.operations import Array
 
 Ratio = tuple[Polynomial, Counter[Polynomial]]
 MOST_UNKNOWNS = 16
-_MOST_WORK = 150_000
+_MOST_WORK = 40_000
 _MOST_DEGREE = 40
 
 

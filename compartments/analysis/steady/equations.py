@@ -126,7 +126,7 @@ class SteadyEquations:
             self._units, self._sinh = np.append(self._units, unit), np.append(self.signed, True)
             #: The range, in the last coordinate of a point.
             self.ends: Array = np.arcsinh(np.array(within) / unit)
-        self.laws = self._common_laws(self.active)
+        self.laws, self._transit = self._common_laws(self.active), False
         self.outputs = [structure.derivatives[n] for n in self.active]
         self.outputs += [self._total(law, self.active) for law in self.laws]
 
@@ -195,6 +195,7 @@ class SteadyEquations:
         if change == delayed.tape.zero:
             return []
         self._require_separate_lags(change)
+        self._transit = True
         start = dict(zip(delayed.state_slots, self._initial_slots, strict=True))
         start |= {z: self._initial_slots[n] for (n, _), z in delayed.lagged.items()}
         (before,) = copied(delayed.tape, [change], tape, start)
@@ -353,7 +354,7 @@ class SteadyEquations:
                 listing((name for name, w in zip(self.names, law, strict=True) if w), 6)
                 for law in self.laws[:4]
             )
-            transit = ", with those in transit," if self.delayed.lagged else ""
+            transit = ", with those in transit," if self._transit else ""
             notes.append(
                 f"Conserved totals (of {'; of '.join(totals)}){transit} come from the initial "
                 "state. Stability is within those totals, so their zero eigenvalues are left out."

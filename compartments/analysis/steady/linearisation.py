@@ -21,12 +21,12 @@ from compartments.model.errors import ConvergenceError
 from compartments.model.operations import Array
 
 MOST_UNKNOWNS = 1500
-_ROUNDING = 1e-13
+_ROUNDING, _TRACE = 1e-13, 1e-150
 
 
 @attrs.frozen(eq=False)
 class Spectrum:
-    """Roots from right to left, each with the distance from the axis that rounding could explain."""
+    """Roots from right to left, each with how far rounding could have moved it."""
 
     roots: Any
     margins: Array
@@ -87,7 +87,7 @@ class Characteristic:
         return float(np.abs(values.imag)[values.real >= left - 0.3 * np.abs(values)].max(initial=0))
 
     def roots(self, count: int) -> Any:
-        """Every root to the right of the axis, and at least ``count`` in all if there are so many."""
+        """Every root right of the axis, and ``count`` or more in all if there are so many."""
         longest, read = self.lags.max(), np.flatnonzero(self.past.any(axis=(0, 1)))
         most = (MOST_UNKNOWNS - len(self.present)) // len(read)
         nodes = int(12 + 0.8 * longest * self.reach(0.0))
@@ -165,10 +165,18 @@ class Linearisation:
 
     def __init__(self, equations: SteadyEquations, x: Array) -> None:
         self.equations, self.x = equations, x
-        self.jacobian = equations.jacobian(x)[: equations.size, : equations.size]
+        size, empty = equations.size, np.flatnonzero((x[: equations.size] == 0) & ~equations.signed)
+        #: Where derivatives are taken: a rate that switches at 0 counts on its positive side.
+        self._inside = x.copy()
+        self._inside[empty] = _TRACE * equations.switches
+        self.jacobian = _without_traces(equations.jacobian(self._inside)[:size, :size])
+        if equations.switches:
+            before, after = (equations.evaluate(equations.outputs, at) for at in (x, self._inside))
+            if not (np.abs(after - before) < _TRACE**0.9).all():
+                self.jacobian[:] = np.nan
         gains, losses = (np.abs(each.diagonal()) for each in equations.traffic_slopes(x))
         #: The size of each diagonal entry before its terms cancel.
-        self._rates = (gains + losses)[: equations.size]
+        self.rates: Array = np.nan_to_num(gains + losses, posinf=0)[:size]
 
     @cached_property
     def system(self) -> System:
@@ -182,12 +190,12 @@ class Linearisation:
     def by_input(self) -> tuple[Array, Array]:
         """The Jacobian by the present state, and one matrix for each lagged input."""
         equations, system, active = self.equations, self.system, self.equations.active
-        time, y, _, p = equations.arguments(self.x)
+        time, y, _, p = equations.arguments(self._inside)
         z = y[system.lagged_states]
         columns = system.past_jacobian.bind(p)(time, y, z)[active]
         places = system.lagged_states[:, None] == active
         present = system.evaluate_jacobian(time, y, z)[active][:, active]
-        return present, columns.T[:, :, None] * places[:, None, :]
+        return _without_traces(present), _without_traces(columns.T[:, :, None] * places[:, None])
 
     @cached_property
     def characteristic(self) -> Characteristic:
@@ -218,11 +226,11 @@ class Linearisation:
         return rows[:, kept] - rows[:, gone] @ np.linalg.solve(laws[:, gone], laws[:, kept]), kept
 
     def spectrum(self, count: int) -> Spectrum:
-        """All eigenvalues, or with lags the rightmost roots: ``count`` or more if there are so many."""
+        """All eigenvalues, or with lags the rightmost ``count`` roots or more."""
         if not np.isfinite(self.jacobian).all():
             return UNDEFINED
         whole, zeros = self.characteristic, len(self.equations.laws)
-        rates = np.nan_to_num(self._rates, posinf=0)
+        rates = self.rates
         if not len(whole.lags):
             matrix, kept = self.reduced
             whole, rates, zeros = Characteristic(matrix, whole.lags, whole.past), rates[kept], 0
@@ -245,7 +253,7 @@ class Linearisation:
 
 
 def response(matrix: Array, pushes: Array, units: Array) -> Array:
-    """The x with ``matrix @ x + pushes = 0``, column by column; NaN where there is no single one."""
+    """The x with ``matrix @ x + pushes = 0``, by columns; NaN where there is no single one."""
     matrix = matrix * units
     rows = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
     rows[rows == 0] = 1
@@ -258,6 +266,10 @@ def response(matrix: Array, pushes: Array, units: Array) -> Array:
     if rank < len(units):
         solved &= sizes == 0
     return np.where(solved, x * units[:, None], np.nan)
+
+
+def _without_traces(matrix: Array) -> Array:
+    return np.where(np.abs(matrix) < _TRACE**0.9, 0.0, matrix)
 
 
 def _blocks(links: Array) -> list[Any]:

@@ -13,16 +13,19 @@ from compartments.analysis.steady.tapes import Forms
 from compartments.model.operations import Array
 
 
-def null_vectors(matrix: Any, units: Array) -> tuple[Any, Any]:
-    """Left and right null vectors (``left @ matrix = 0``), for unknowns of these typical sizes."""
-    scaled = matrix * units
-    rows = np.abs(scaled).max(axis=1)
-    rows = np.maximum(
-        rows, 1e-6 * np.resize(units, len(rows)) * (rows / np.resize(units, len(rows))).max()
-    )
-    rows[rows == 0] = 1
-    left, _, right = np.linalg.svd(scaled / rows[:, None], full_matrices=False)
+def null_vectors(matrix: Any, units: Array, rows: Array) -> tuple[Any, Any]:
+    """Left and right null vectors (``left @ matrix = 0``), given typical unknowns and equations."""
+    left, _, right = np.linalg.svd(matrix * units / rows[:, None], full_matrices=False)
     return left[:, -1].conj() / rows, right[-1].conj() * units
+
+
+def steady_null_vectors(equations: SteadyEquations, x: Array) -> tuple[Array, Array, Array]:
+    """The null vectors of the steady equations, and the typical size of each equation."""
+    size, units = equations.size, units_at(equations, x)
+    gains, losses = equations.traffic_slopes(x)
+    rows = np.nan_to_num(np.abs(gains) + np.abs(losses))[:, :size] @ units
+    rows[rows == 0] = 1
+    return *null_vectors(equations.jacobian(x)[:, :size], units, rows), rows
 
 
 def units_at(equations: SteadyEquations, x: Array) -> Array:
@@ -43,7 +46,8 @@ def steady_form(equations: SteadyEquations, x: Array) -> Callable[..., Any]:
 def hopf_mode(linear: Linearisation, frequency: float) -> tuple[Any, Any]:
     """The eigenvectors p and q of a Hopf point, with |q| = 1 and <p, q> = 1."""
     matrix, root = linear.characteristic, 1j * frequency
-    p, q = null_vectors(matrix(root), units_at(linear.equations, linear.x))
+    units = units_at(linear.equations, linear.x)
+    p, q = null_vectors(matrix(root), units, np.abs(linear.jacobian) @ units + frequency * units)
     q = q / np.linalg.norm(q)
     return p / (p @ matrix.slope(root) @ q), q
 
@@ -89,9 +93,9 @@ def first_lyapunov(linear: Linearisation, frequency: float) -> tuple[float, floa
 def is_pitchfork(equations: SteadyEquations, x: Array) -> bool:
     """Whether the quadratic term vanishes at a zero eigenvalue whose mode empties nothing."""
     size, units = equations.size, units_at(equations, x)
-    left, right = null_vectors(equations.jacobian(x)[:, :size], units)
+    left, right, rows = steady_null_vectors(equations, x)
     if (np.abs(right / units) > 1e-6)[(x[:size] == 0) & ~equations.signed].any():
         return False
     form, w = steady_form(equations, x), np.append(right, 0)
     quadratic, cubic = form(w, w).real, form(w, w, w).real
-    return bool(abs(left @ quadratic) <= 1e-5 * np.abs(left) @ (np.abs(quadratic) + np.abs(cubic)))
+    return bool(abs(left @ quadratic) <= 1e-6 * ((np.abs(quadratic) + np.abs(cubic)) / rows).max())

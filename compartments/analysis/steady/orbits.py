@@ -18,10 +18,11 @@ from compartments.compiler.system import System
 from compartments.model.operations import Array, Indices
 
 DEGREE = 4
-FEWEST_PIECES, MOST_PIECES = 16, 200
+FEWEST_PIECES, MOST_PIECES = 16, 300
 _TOLERANCE = 2e-5
+_ERROR_CONSTANT = 7e-4  # interpolation error, over width^5 and the slope of the top coefficient
 _RADAU = (1 + np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real) / 2
-_RADAU[-1] = 1 - 1e-13  # so that it belongs to its own piece
+_RADAU[-1] = 1 - 1e-6  # so that it stays in its own piece, however narrow
 _NODES = np.linspace(0, 1, DEGREE + 1)
 #: Row k holds each basis polynomial's coefficient of the k-th power.
 _BASIS = np.linalg.inv(np.vander(_NODES, increasing=True))
@@ -32,7 +33,7 @@ def spread_over(mesh: Array, shares: Array) -> Array:
 
 
 def _stencil(mesh: Array, phases: Array) -> tuple[Indices, Array, Array]:
-    """For each phase: its nodes, counted on from earlier periods, and weights for value and slope."""
+    """For each phase: its nodes (negative in earlier periods), and value and slope weights."""
     laps, pieces = np.floor(phases), len(mesh) - 1
     piece = (np.searchsorted(mesh, phases - laps, "right") - 1).clip(0, pieces - 1)
     widths = np.diff(mesh)[piece]
@@ -68,20 +69,26 @@ class Orbit:
     def amplitude(self) -> float:
         return float(np.ptp(self.nodes, axis=0).max() / 2)
 
-    def better_mesh(self) -> Array:
-        """A mesh that spreads the error evenly, with as many pieces as the tolerance needs."""
+    def _density(self) -> Array:
+        """On each piece, the pieces per unit of phase that would meet the tolerance."""
         widths = np.diff(self.mesh)
         places = _stencil(self.mesh, self.mesh[:-1] + widths / 2)[0] % len(self.nodes)
         top = np.einsum("k,pkn->pn", _BASIS[-1], self.nodes[places]) / widths[:, None] ** DEGREE
         jumps = np.abs(np.roll(top, -1, axis=0) - top).max(axis=1) / (widths + np.roll(widths, -1))
-        density = (jumps + np.roll(jumps, 1)) ** (1 / (DEGREE + 1))
-        density = (2 * density + np.roll(density, 1) + np.roll(density, -1)) / 4
-        work = np.concatenate([[0], np.cumsum((density + 0.1 * density @ widths) * widths)])
-        # 7e-4 is the interpolation error of these nodes for a unit fifth derivative, times 5!/5.
-        pieces = max(FEWEST_PIECES, math.ceil(work[-1] * (7e-4 / _TOLERANCE) ** (1 / (DEGREE + 1))))
-        return np.interp(
-            np.linspace(0, work[-1], min(pieces, MOST_PIECES + 1) + 1), work, self.mesh
-        )
+        errors = _ERROR_CONSTANT * (jumps + np.roll(jumps, 1))
+        return np.asarray((errors / _TOLERANCE) ** (1 / (DEGREE + 1)))
+
+    @property
+    def resolved(self) -> bool:
+        return bool((self._density() * np.diff(self.mesh)).max() < 2.5)
+
+    def better_mesh(self, finer: float) -> Array:
+        """A mesh that spreads the error evenly, with room for a spike to move."""
+        density, widths = self._density(), np.diff(self.mesh)
+        density = np.max([density, 0.7 * np.roll(density, 1), 0.7 * np.roll(density, -1)], axis=0)
+        work = np.concatenate([[0], np.cumsum((density + 0.1 * density @ widths + 1e-9) * widths)])
+        pieces = min(max(FEWEST_PIECES, math.ceil(finer * work[-1])), MOST_PIECES)
+        return np.interp(np.linspace(0, work[-1], pieces + 1), work, self.mesh)
 
 
 class Collocation:
@@ -194,29 +201,44 @@ class Collocation:
             (np.concatenate([entry, right[r], below[b]]), cells), (count + 2 + laws,) * 2
         ).tocsc()
 
-    def corrected(self, guess: Orbit, normal: Array) -> Orbit | None:
-        """The orbit in phase with a guess, and in the plane through it."""
+    def _factors(self, orbit: Orbit, residual: Array, reference: Orbit, way: Orbit) -> Any:
+        """The Jacobian in factors, with rows that fix the phase and the position along a direction."""
         from scipy.sparse.linalg import splu
 
-        drift = guess.at(spread_over(guess.mesh, _NODES[:-1]), slope=True) * guess.weights
-        borders = np.array([np.append(drift, [0, 0]), normal])
+        drift = reference.at(spread_over(orbit.mesh, _NODES[:-1]), slope=True) * orbit.weights
+        normal = way.on(orbit.mesh).nodes * orbit.weights / (1 + reference.amplitude) ** 2
+        borders = np.array([np.append(drift, [0, 0]), np.append(normal, way.rest)])
         borders *= 1e-6 / np.abs(borders).max(axis=1, keepdims=True)  # so as not to be pivots
-        orbit, count, factors, last = guess, guess.nodes.size, None, np.inf
+        try:
+            return splu(self._matrix(orbit, residual, borders), "MMD_AT_PLUS_A", 0.01)
+        except RuntimeError:
+            return None
+
+    def _unpacked(self, mesh: Array, vector: Array) -> Orbit:
+        count = (len(mesh) - 1) * DEGREE * self.size
+        nodes = np.where(self.empty, 0.0, vector[:count].reshape(-1, self.size))
+        return Orbit(mesh, nodes, vector[count : count + 2])
+
+    def tangent(self, orbit: Orbit, like: Orbit) -> Orbit:
+        """The direction of the family at an orbit, on the side of a rough one."""
+        residual = self._residual(orbit)
+        if (factors := self._factors(orbit, residual, orbit, like)) is None:
+            return like
+        return self._unpacked(orbit.mesh, factors.solve(np.append(0 * residual, [0, 1])))
+
+    def corrected(self, guess: Orbit, way: Orbit) -> Orbit | None:
+        """The orbit in phase with a guess, and in the plane through it across a direction."""
+        orbit, factors, last = guess, None, np.inf
         with np.errstate(all="ignore"):
             for _ in range(14):
                 residual = self._residual(orbit)
-                try:
-                    factors = factors or splu(
-                        self._matrix(orbit, residual, borders), "MMD_AT_PLUS_A", 0.01
-                    )
-                except RuntimeError:
+                if (factors := factors or self._factors(orbit, residual, guess, way)) is None:
                     return None
-                step = factors.solve(np.append(residual, [0, 0]))
-                length = np.abs(step[: count + 2]).max() / (1 + orbit.amplitude)
+                step = self._unpacked(orbit.mesh, factors.solve(np.append(residual, [0, 0])))
+                length = np.abs(np.append(step.nodes, step.rest)).max() / (1 + orbit.amplitude)
                 if not length < min(1, 2 * last):
                     return None
-                nodes = np.where(self.empty, 0.0, orbit.nodes - step[:count].reshape(-1, self.size))
-                orbit = Orbit(orbit.mesh, nodes, orbit.rest - step[count : count + 2])
+                orbit = Orbit(orbit.mesh, orbit.nodes - step.nodes, orbit.rest - step.rest)
                 if length < 1e-8:
                     return orbit
                 factors, last = factors if length < min(0.1 * last, 0.01) else None, length

@@ -41,13 +41,26 @@ class Polynomials:
 
     def spend(self, a: Polynomial, b: Polynomial) -> None:
         bits = sum(c.numerator.bit_length() + c.denominator.bit_length() for c in (a.LC, b.LC))
-        self.work += 5 + len(a) * len(b) * (1 + bits // 400)
+        self.work += 5 + len(a) * len(b) * (1 + bits // 200 + (bits // 1000) ** 2)
         if self.work > self.most_work:
             raise Unfinished
 
     def times(self, a: Polynomial, b: Polynomial) -> Polynomial:
         self.spend(a, b)
         return a * b
+
+    def quotient(self, a: Polynomial, b: Polynomial) -> Polynomial | None:
+        """The exact quotient, or None at the first sign that there is none."""
+        if any(map(int.__lt__, a.degrees(), b.degrees())):
+            return None
+        result = self.ring.zero
+        while a:
+            if (powers := self.ring.monomial_div(a.LM, b.LM)) is None:
+                return None
+            term = self.ring({powers: a.LC / b.LC})
+            self.work += len(a) // 8
+            a, result = a - self.times(term, b), result + term
+        return result
 
     def never_zero(self, polynomial: Polynomial, case: Case) -> bool:
         """Whether all terms have one sign, and one of them holds only occupied compartments."""
@@ -58,6 +71,7 @@ class Polynomials:
         return any(all(n in case.occupied for n, k in enumerate(term) if k) for term in polynomial)
 
     def without_occupied(self, polynomial: Polynomial, case: Case) -> Polynomial:
+        self.spend(polynomial, self.ring.one)
         least = [k * (n in case.occupied) for n, k in enumerate(polynomial.tail_degrees())]
         return polynomial.quo_term((tuple(least), QQ(1))).monic()
 
@@ -70,11 +84,7 @@ class Polynomials:
         for equation in filter(None, case.equations):
             equation = self.without_occupied(equation, case)
             for divisor in divisors:
-                while all(map(int.__le__, divisor.degrees(), equation.degrees())):
-                    self.spend(equation, divisor)
-                    quotient, remainder = equation.div(divisor)
-                    if remainder:
-                        break
+                while (quotient := self.quotient(equation, divisor)) is not None:
                     equation = quotient
             if self.never_zero(equation, case):
                 return None

@@ -20,6 +20,7 @@ STEADY = 1e-11
 SINGULAR = 1e-9
 _WORK = 1_500_000  # starts times the square of the size
 _LONGEST_STEP = 3.0
+_TRACE, _NOTHING = 1e-140, 1e-40
 
 
 def newton(equations: SteadyEquations, u: Array, free: bool = False, steps: int = 70) -> Array:
@@ -84,6 +85,11 @@ def distinct(points: Array, tolerance: float = 1e-6) -> Array:
     return np.hstack(kept)
 
 
+def _traced(x: Array) -> Array:
+    """A trace in each empty compartment, so that a rate which is 0/0 takes its limit."""
+    return np.where(x == 0, _TRACE, x)
+
+
 class Search:
     """``exhaustive`` says whether every face was tried."""
 
@@ -117,9 +123,15 @@ class Search:
         sizes = equations.scale[:, None] * self.random.uniform(0.5, 2, (self.size, len(factors)))
         while True:
             u = self._with_parameter(sizes * factors * np.repeat(faces, copies, axis=1))
-            gains, losses = (x[: self.size] for x in equations.traffic(equations.values(u)))
+            x = equations.values(u)
+            gains, losses = equations.traffic(x)
+            if (undefined := ~np.isfinite((gains + losses).sum(axis=0))).any():
+                gains[:, undefined], losses[:, undefined] = equations.traffic(
+                    _traced(x[:, undefined])
+                )
+            gains, losses = gains[: self.size], losses[: self.size]
             with np.errstate(invalid="ignore"):
-                moving = np.abs(gains - losses) > 1e-14 * (gains + losses)
+                moving = np.abs(gains - losses) > 1e-14 * (gains + losses) + _NOTHING
             filled = faces | moving.reshape(self.size, -1, copies).all(axis=2)
             if (filled == faces).all():
                 return faces
@@ -173,14 +185,17 @@ class Search:
         """The steady states found, one to a column, the disease-free one first if it is steady."""
         equations = self.equations
         found = [newton(equations, self._settled()), newton(equations, self.starts(64))]
-        points = distinct(np.hstack(found))
+        points = self._credible(distinct(np.hstack(found)))
         if self.size <= 60 and points.size:
             points = distinct(np.hstack([points, newton(equations, self._neighbours(points))]))
-        return points[:, [not is_mirage(equations, u) for u in points.T]]
+        return self._credible(points)
+
+    def _credible(self, points: Array) -> Array:
+        return points[:, [not is_mirage(self.equations, u) for u in points.T]]
 
     def _neighbours(self, points: Array) -> Array:
         """Starts between the states found, and beside each: a saddle's basin can be narrow."""
-        starts, points = [], points[:, :40]
+        starts, points = [], points[:, :: 1 + points.shape[1] // 24]
         for n, u in enumerate(points.T):
             direction = softest(self.equations, u)[1]
             starts += [u + s * x * direction for s in (-1, 1) for x in (0.003, 0.05, 0.5, 2, 5)]
@@ -217,25 +232,21 @@ def on_continuum(equations: SteadyEquations, u: Array) -> bool:
 
 
 def undefined_states(search: Search) -> list[Array]:
-    """Sizes at which a rate is 0/0 (an empty population) and every rate tends to balance."""
+    """Sizes at which a rate is 0/0 (an empty population) and every equation tends to balance."""
     equations, found = search.equations, []
-    for face in search.faces.T:
-        if np.isfinite(equations.imbalance(equations.scale * face)):
-            continue
-        part = Subsystem(equations.system, equations.active, equations.initial, equations.clock)
-        trace = 1e-100 * equations.scale * ~face
-        own = Subsystem(
-            equations.system,
-            equations.active[face],
-            part.state(trace + equations.scale * face),
-            equations.clock,
-        )
-        with np.errstate(all="ignore"):
-            sizes = own.search(equations.scale[face]) if face.any() and own.small else []
-        for size in sizes if face.any() else [np.empty(0)]:
+    undefined = np.isnan(equations.imbalance(equations.scale[:, None] * search.faces))
+    for face in search.faces.T[undefined][:8]:
+        x = _traced(equations.scale * face)
+        sizes = [x[face]]
+        if face.any():
+            held = equations.arguments(x)[1]
+            own = Subsystem(equations.system, equations.active[face], held, equations.clock)
+            with np.errstate(all="ignore"):
+                sizes = own.search(x[face]) if own.small else []
+        for size in sizes:
             x = np.zeros(equations.size)
             x[face] = size
-            gains, losses = equations.traffic(x + 1e-100 * equations.scale * (x == 0))
-            if (np.abs(gains - losses) <= STEADY * (gains + losses) + 1e-40).all():
+            gains, losses = equations.traffic(_traced(x))
+            if (np.abs(gains - losses) <= STEADY * (gains + losses) + _NOTHING).all():
                 found.append(x)
     return found

@@ -81,7 +81,9 @@ class Curve:
         """Short enough to draw the curve, and longer where a compartment is all but empty."""
         low, high = self.equations.within
         across = (high - low) / _STEPS_IN_RANGE / self.equations.stretch(self.whole(v))[-1]
-        moves = np.where(self._signed, 0.1, (0.1 + 0.3 * np.abs(v[:-1] - self._usual)).clip(0, 1.5))
+        moves = np.where(
+            self._signed, 0.05, (0.05 + 0.3 * np.abs(v[:-1] - self._usual)).clip(0, 1.5)
+        )
         return float(1 / (np.abs(tangent) / np.append(moves, min(across, 0.2))).max())
 
     def _step(self, v: Array, tangent: Array, length: float) -> tuple[Array, Array] | None:
@@ -162,7 +164,7 @@ class Curve:
         v, outward = self.nodes[side].copy(), self.tangents[side] * (1 if side else -1)
         fading = outward < -1e-3 * np.abs(outward).max()
         fading &= np.append(~self._signed, False)
-        if fading.any():
+        if fading.any() and self.ends[side] == "empty":
             v = np.where(fading, -np.inf, v - outward / outward[fading].max())
         return self.equations.values(self.whole(v))
 
@@ -174,10 +176,7 @@ class Curve:
         for a, b in itertools.pairwise(nodes):
             on |= _near(v, a, b, 0.02)
         for side, sign in ((0, -1), (-1, 1)):
-            if (
-                self.ends[side] != "loop"
-                and self.equations.ends.tolist().count(nodes[side, -1]) == 0
-            ):
+            if self.ends[side] != "loop" and nodes[side, -1] not in self.equations.ends:
                 ray = sign * self.tangents[side] * (1e-4 if self.ends[side] == "jump" else 50)
                 on |= _near(v, nodes[side], nodes[side] + ray, 0.0, 0.001)
         held[held] = on
@@ -194,10 +193,15 @@ def _near(points: Array, a: Array, b: Array, overhang: float = 0.0, width: float
     return np.asarray(inside & ((aside**2).sum(axis=-1) <= width**2 * square + 1e-16))
 
 
-def starts_a_curve(equations: SteadyEquations, u: Array) -> bool:
-    """Whether exactly one curve, and no surface, of steady points passes through this one."""
+def regularity(equations: SteadyEquations, u: Array) -> float:
+    """How firmly the equations fix one curve through a point: 0 for none, or for a surface."""
     slopes = equations.linearised(u)[1][:, np.isfinite(u)]
     if not np.isfinite(slopes).all():
-        return False
-    count = slopes.shape[1] - 1
-    return not count or bool(np.linalg.svd(slopes, compute_uv=False)[count - 1] > SINGULAR)
+        return 0.0
+    count = slopes.shape[1]
+    values = np.concatenate([[1], np.linalg.svd(slopes, compute_uv=False), [0]])
+    return float(values[count - 1]) if values[count] < 1e-5 else 0.0
+
+
+def starts_a_curve(equations: SteadyEquations, u: Array) -> bool:
+    return regularity(equations, u) > SINGULAR

@@ -19,7 +19,7 @@ _MOST_EXTRA_SAMPLES = 20_000
 
 @attrs.frozen
 class SignChange:
-    """Function ``index`` is zero at ``position``, and has opposite signs at ``low`` and ``high``."""
+    """Function ``index`` is zero at ``position``, with opposite signs at ``low`` and ``high``."""
 
     position: float
     index: int
