@@ -54,7 +54,8 @@ from compartments import builders, library, viz
 
 mondal, rai, mokati = (library.load(name) for name in ("mondal", "rai", "mokati"))
 near = rai.with_initial(S=38760, I=450, B=2470, M=510)
-by_age = builders.stratify(library.load("seir"), "age", ["child", "adult"], ageing="a", parameters={"a": 1.5e-4})
+seir = library.load("seir")
+by_age = builders.stratify(seir, "age", ["child", "adult"], ageing="a", parameters={"a": 1.5e-4})
 b = builders.ModelBuilder.from_model(mokati)
 vaccinated = b.compartment("V").flow("S", "V", "v*S", "vaccination").parameters(v=0.1).build()
 """

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Iterable, Sequence
 
-from compartments.model.display import MOST_ROWS, cell
+from compartments.model.display import MOST_ROWS
 from compartments.viz.typeset import Glyphs, Text, number
 
 _STYLE = """
@@ -74,11 +74,11 @@ def left_out(count: int) -> str:
     )
 
 
-def numeral(value: complex) -> str:
+def numeral(value: complex, figures: int = 6) -> str:
     """A number as text that can be copied. A complex one stands for its conjugate too."""
     if value.imag:
         return f"{numeral(value.real)}&nbsp;±&nbsp;{numeral(abs(value.imag))}<i>i</i>"
-    mantissa, _, exponent = cell(float(value.real)).partition("e")
+    mantissa, _, exponent = f"{value.real + 0.0:.{figures}g}".partition("e")
     power = f"&nbsp;×&nbsp;10<sup>{int(exponent)}</sup>" if exponent else ""
     return (mantissa + power).replace("-", "−").replace("nan", "undefined")
 

@@ -182,7 +182,7 @@ class _Writer:
         rows = [
             (
                 self._name(name),
-                numeral(model.initial[name]),
+                numeral(model.initial[name], 12),
                 escaped(part.units),
                 "yes" * part.infected,
                 escaped(part.description),
@@ -194,7 +194,9 @@ class _Writer:
         parameters = [
             (
                 self._name(name),
-                numeral(model.constants[name]) if name in model.constants else "varies with time",
+                numeral(model.constants[name], 12)
+                if name in model.constants
+                else "varies with time",
                 escaped(part.units),
                 escaped(part.description),
             )

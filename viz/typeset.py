@@ -130,11 +130,11 @@ def _outline(text: Text) -> Outline:
 
     if text.math:
         with standard_mathtext():
-            found = text_to_path.get_glyphs_mathtext(text.font, text.marked_up)
+            found = text_to_path.get_glyphs_mathtext(text.font, text.marked_up, _SHAPES, True)
     else:
         font = get_font(findfont(text.font))
         font.set_size(EM, 72)
-        found = text_to_path.get_glyphs_with_font(font, text.source)
+        found = text_to_path.get_glyphs_with_font(font, text.source, _SHAPES, True)
     _SHAPES.update(found[1])
     glyphs, rules, corners = [], [], [np.empty((0, 2))]
     for name, x, y, scale in found[0]:

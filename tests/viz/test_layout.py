@@ -146,4 +146,9 @@ def test_past_the_limit_it_says_what_to_do(tmp_path):
     with pytest.raises(cm.ModelError, match=r"up to 80 compartments.*has 84.*\.dot"):
         large.save(tmp_path / "large.svg")
     assert not (tmp_path / "large.svg").exists()
+    names = "ABCDEFGHJ"
+    dense = sketch(
+        "", " ".join(names), ";".join(f"{a}>{b}: {a}" for a in names for b in names if a != b)
+    )
+    assert "No diagram: 72 arrows join these 9 compartments" in dense._repr_html_()
     assert "R_age21" in large.save(tmp_path / "large.dot").read_text()

@@ -76,7 +76,7 @@ class _Drawing(Artist):
         for colour, width in ((pen.halo, pen.width + HALO), (pen.colour, pen.width)):
             for x in box.sheets if colour else ():
                 self._add(
-                    PathPatch(_rounded(x, box.radius), fc=pen.fill, ec=colour, zorder=2), width
+                    PathPatch(_rounded(x, box.radius), fc=pen.fill, ec=colour, zorder=3.5), width
                 )
         self.label(box.label, pen.text)
 

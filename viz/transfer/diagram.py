@@ -49,6 +49,12 @@ class Diagram:
                 f"A diagram holds up to {MOST_COMPARTMENTS} compartments and {MOST_ARROWS} arrows, "
                 f"and this one has {len(nodes)} and {arrows}. {SIMPLER}"
             )
+        joining = sum(not link.is_stub for link in links)
+        if joining > (most := 40 + 2 * len(nodes)):
+            raise ModelError(
+                f"{joining} arrows join these {len(nodes)} compartments, and no more than {most} "
+                f"can be followed by eye. {SIMPLER}"
+            )
         return lay_out(self._schematic, self._pins, self._kept)
 
     @property

@@ -132,7 +132,7 @@ class Draft:
             link = self.links[index]
             if arrow.label is not None and not link.is_stub and not link.drivers:
                 rects.remove(arrow.label.rect)
-                again = self._labelled(link, arrow.points)
+                again = self._labelled(link, arrow.points, final=True)
                 label = again.label if again and again.label else arrow.label
                 rects.append(label.rect)
                 self._drawn[index] = attrs.evolve(arrow, label=label)
@@ -178,7 +178,7 @@ class Draft:
             _delay_mark(points, bool(link.drivers)) if link.delayed else None,
         )
 
-    def _labelled(self, link: Link, points: Sequence[Point]) -> Arrow | None:
+    def _labelled(self, link: Link, points: Sequence[Point], final: bool = False) -> Arrow | None:
         """The link's arrow with its label in the best free place beside it, if there is one."""
         if link.label is None:
             return self._arrow(link, points, None)
@@ -186,6 +186,7 @@ class Draft:
         gap = self.lattice.clearance + 0.2 + 2.5 * link.delayed
         away = self._away_from_drivers(link, points)
         longest = max(itertools.starmap(math.dist, itertools.pairwise(points)))
+        obstacles = self.lattice.obstacles
         own, centres, costs = tuple(itertools.pairwise(points)), [], []
         for start, end in own:
             (dx, dy), length = direction(start, end), math.dist(start, end)
@@ -197,7 +198,10 @@ class Draft:
             for outward in ((dy, -dx), (-dy, dx)):
                 centres.append(on_line + np.multiply(outward, reach))
                 costs.append(cost - outward[0] * away[0] - outward[1] * away[1])
-        places, obstacles = np.concatenate(centres), self.lattice.obstacles
+                if final and dx and dy:  # beside a slant, another line may be nearer its middle
+                    middles = np.tile(centres[-1], 2)
+                    costs[-1] += 4 * ~obstacles.has_room(middles, 0.7 * reach, but=own)
+        places = np.concatenate(centres)
         half = np.array([width, height]) / 2
         rects = np.hstack([places - half, places + half])
         free = obstacles.has_room(rects, self.lattice.clearance, also=own)

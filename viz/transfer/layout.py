@@ -17,13 +17,14 @@ from compartments.viz.transfer.spacing import tuckable
 
 EFFORT = 3_600_000
 """Lattice points searched before settling for the best draft. A count keeps layout repeatable."""
+GIVE_UP = 60_000_000
 EFFORT_PER_ARROW = 5000
 MOST_PLACEMENTS = 10
 NEAR_MISS = 40.0
 _ROOMS = (0, 1, 2, 4, 7, 11, 16)
 SIMPLER = (
-    "Pass influences=False, births_and_deaths=False or labels='none', draw a stratified model "
-    "without expand=True, or save it as .dot for Graphviz."
+    "Draw a stratified model without expand=True, pass influences=False or "
+    "births_and_deaths=False, or save the diagram as .dot for Graphviz."
 )
 Start = tuple[int, bool]
 
@@ -42,7 +43,7 @@ class _Trials:
         self._costs: dict[tuple[Start, Habits], float] = {}
         self._room = self._effort = 0
         size = len(schematic.nodes)
-        self._allowed = EFFORT * (size / 15 if size > 15 else 1.5 - size / 30)
+        self._allowed = EFFORT * max(1.7 - size / 12, size / 30)
         self._least = math.inf
         self._best: Draft | None = None
 
@@ -98,6 +99,8 @@ class _Trials:
                     return habits
                 if self._effort > self._allowed / 2:
                     break
+            if self._effort > GIVE_UP:
+                break
         raise ModelError(f"This model has too many arrows in one place to draw. {SIMPLER}")
 
     def best(self) -> Draft:

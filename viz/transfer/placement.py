@@ -271,6 +271,10 @@ def placements(
     if kept:
         fixed = {k: cell for k, cell in kept.items() if cell not in pins.values()} | dict(pins)
         return search.complete(fixed, [name for name in nodes if name not in fixed], rounds)
+    if islands := [name for name in loose if not search.near[name]]:
+        loose = [name for name in loose if name not in islands]
+        rows = [islands[start : start + 6] for start in range(0, len(islands), 6)]
+        groups, chains = groups + rows, chains + rows
     choices = [_lanes(search, *pair, rounds) for pair in zip(groups, chains, strict=True)]
     found: list[Scored] = []
     for rank in range(min(5, max(map(len, choices), default=1))):

@@ -182,6 +182,13 @@ def straight_lines(
     for ends in sorted(pairs, key=priority):
         first, second = (boxes[end] for end in ends)
         start, end = first.rect.centre, second.rect.centre
+        left, right = (
+            max(first.rect.left, second.rect.left),
+            min(first.rect.right, second.rect.right),
+        )
+        if start[0] != end[0] and right - left >= 4 * PITCH:  # upright, where wide boxes overlap
+            x = round((left + right) / 2 / PITCH) * PITCH
+            start, end = (x, start[1]), (x, end[1])
         if slanted := start[0] != end[0] and start[1] != end[1]:
             if not slants or priority(ends)[1] > 1.5:
                 continue

@@ -22,8 +22,8 @@ def to_svg(geometry: Geometry, palette: Palette, title: str) -> str:
         for x, pen in arrows
         if pen.halo
     ]
-    parts += [_box(box, palette.box(box), glyphs) for box in geometry.boxes]
     parts += [_arrow(arrow, pen, glyphs) for arrow, pen in reversed(arrows)]
+    parts += [_box(box, palette.box(box), glyphs) for box in geometry.boxes]
     parts += [_label(label, palette.ink, glyphs) for label in geometry.key]
     x, y, width, height = map(number, (frame.left, frame.top, frame.width, frame.height))
     opening = (
