@@ -7,26 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from compartments.model.breaking import pieces
+from compartments.model.breaking import LONGEST_PIECE, pieces
 from compartments.model.errors import ModelError, shorten
 from compartments.model.expression import Expression, as_expression
 from compartments.model.latex import name_to_latex, number_to_latex
 from compartments.model.model import Model
-from compartments.viz.typeset import wrapped
+from compartments.viz.typeset import Text, wrapped
 
 LINE_WIDTH = 290.0
-"""In points at a 10 pt font: the right-hand sides fit an article's text block."""
+"""In points at a 10 pt font: with the equals sign, a line fits an article's text block."""
 Equation = tuple[str, list[str]]
 """A left-hand side, and the pieces of the right."""
 
 
-def equations(model: Model) -> Iterator[Equation]:
+def equations(model: Model, longest: int = LONGEST_PIECE) -> Iterator[Equation]:
     """The differential equations, then the named quantities and scheduled parameters."""
     for name, change in model.equations.items():
-        yield rf"\frac{{\mathrm{{d}}{name_to_latex(name)}}}{{\mathrm{{d}}t}}", pieces(change)
+        yield (
+            rf"\frac{{\mathrm{{d}}{name_to_latex(name)}}}{{\mathrm{{d}}t}}",
+            pieces(change, longest),
+        )
     quantities = model.meaning.quantities
     for name in filter(quantities.__contains__, [*model.definitions, *model.parameters]):
-        yield name_to_latex(name), pieces(quantities[name])
+        yield name_to_latex(name), pieces(quantities[name], longest)
 
 
 def formula_pieces(value: Any) -> list[str]:
@@ -59,6 +62,17 @@ def _joined(parts: list[str]) -> str:
     return " ".join(part.replace(r"+\, ", "+ ").replace(r"-\, ", "- ") for part in parts)
 
 
+def _aligned(model: Model) -> str:
+    names = sorted([*model.compartments, *model.meaning.quantities], key=len)
+    left_width = max(Text(name_to_latex(name)).width for name in names[-5:])
+    room = max(LINE_WIDTH - 1.2 * left_width, LINE_WIDTH / 2)
+    lines = []
+    for left, right in equations(model, longest=int(room / 5.5)):
+        broken = (_joined([line]) for line in wrapped(right, room))
+        lines.append(f"  {left} &= " + " \\\\\n    &\\quad ".join(broken))
+    return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
+
+
 def latex(value: Any) -> str:
     r"""LaTeX that needs only amsmath.
 
@@ -69,12 +83,7 @@ def latex(value: Any) -> str:
     \frac{\beta S I}{N}
     """
     if isinstance(value, Model):
-        lines = [
-            f"  {left} &= "
-            + " \\\\\n    &\\quad ".join(_joined([x]) for x in wrapped(right, LINE_WIDTH))
-            for left, right in equations(value)
-        ]
-        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
+        return _aligned(value)
     if (rows := matrix_rows(value)) is None:
         return _joined(formula_pieces(value))
     body = " \\\\\n".join(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from compartments.model.expression import Apply, Expression, Name, is_op
+from compartments.model.expression import Apply, Expression, Name, Number, is_op
 from compartments.model.printing import ATOM, NEGATION, PRODUCT, SUM, binding
 
-LONGEST_PIECE = 64
+LONGEST_PIECE = 56
 """In characters as printed, about two thirds of a line."""
 DEEPEST_PIECE = 4
 
@@ -15,7 +15,8 @@ def printed_length(node: Expression) -> int:
     if is_op(node, "/"):
         return 1 + max(map(printed_length, node.children))
     if not node.children:
-        return max(2, len(str(node)) * 4 // 5) if r"\mathrm" in node.latex() else 2
+        spelt_out = isinstance(node, Number) or r"\mathrm" in node.latex()
+        return max(2, len(str(node))) if spelt_out else 2
     return sum(map(printed_length, node.children)) + len(node.children) * (1 + is_op(node, "+")) - 1
 
 

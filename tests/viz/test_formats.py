@@ -105,6 +105,7 @@ def test_tikz_pictures_and_equations_compile_in_an_article(awkward, tmp_path):
     formulas = [generation.F, generation.symbolic.V, generation.symbolic.r0, np.eye(12)]
     b = builders.ModelBuilder().compartment("x").parameters(a=1, b=cm.Steps(1, {3: 2}))
     b.flow(None, "x", f"({' + '.join(f'a*x^{k}' for k in range(2, 40))})/(1 + b*x)")
+    b.flow("x", None, f"x/({' + '.join(f'{k / 7}*x^{k}' for k in range(2, 7))})")
     equations = [viz.latex(x) for x in (*map(library.load, ("rai", "kaur", "mondal")), b.build())]
     preamble = r"\documentclass{article}\usepackage{amsmath,tikz}\usetikzlibrary{arrows.meta}"
 
