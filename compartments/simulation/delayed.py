@@ -13,7 +13,8 @@ import numpy as np
 
 from compartments.model.operations import Array
 from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, Collocation
-from compartments.simulation.diagnosis import Watch
+from compartments.simulation.diagnosis import MOMENT, Watch
+from compartments.simulation.ordinary import for_newton
 from compartments.simulation.past import Past, breakpoints
 from compartments.simulation.problem import Problem, Solution
 
@@ -71,7 +72,9 @@ class _Run:
             if not error <= 1:
                 self.h, guess = h * min(factor, 0.7), np.zeros_like(guess)
                 if self.h < self.close:
-                    raise self.watch.failure(t, y, z)
+                    if (emptied := self.watch.emptied(t, y, z, self.atol)) is None:
+                        raise self.watch.failure(t, y, z)
+                    y, self.h = emptied, MOMENT * self.close
                 continue
             self.h = max(h * factor, wanted if last and factor > 1 else 0)
             self.past.append(t, h, y, rises)
@@ -99,7 +102,7 @@ class _Run:
         weights = method.basis((method.nodes[:, None] - self.lags / h).clip(0)) * overlap[..., None]
         first = evaluate(t + margin, y, z)
         if not np.isfinite(first).all():
-            raise self.watch.failure(t, y, z)
+            return guess, np.inf
         correct, damp = self.linear_solvers(t + margin, h, y, z, weights)
         rises, previous = guess, np.inf
         for _ in range(_MOST_ITERATIONS):
@@ -137,9 +140,6 @@ class _Run:
             inverses = np.linalg.inv(method.slopes - h * own[:, None, None] * np.eye(method.stages))
             return lambda r: np.einsum("nij,jn->in", inverses, r), lambda d: d / (1 - gain * own)
 
-        def finite(matrix: Array) -> Array:
-            return np.where(np.isfinite(matrix), matrix, 0.0)
-
         def solver(matrix: Array, units: Array) -> Callable[[Array], Array]:
             # In scaled variables, so that pivoting cannot drown a tiny state in a large one.
             factors, pivots, _ = lapack.dgetrf(matrix * units / units[:, None])
@@ -147,11 +147,14 @@ class _Run:
                 units * lapack.dgetrs(factors, pivots, r.ravel() / units)[0]
             ).reshape(r.shape)
 
-        present, identity = finite(system.evaluate_jacobian(t, y, z)), np.eye(size)
+        present, identity = (
+            for_newton(system.evaluate_jacobian(t, y, z), y[:, None], y),
+            np.eye(size),
+        )
         newton = np.einsum("ij,ab->iajb", method.slopes, identity)
         newton -= h * np.einsum("ij,ab->iajb", np.eye(method.stages), present)
         if weights.any():
-            past = finite(self.past_jacobian(t, y, z))
+            past = for_newton(self.past_jacobian(t, y, z), y[:, None], z)
             newton -= h * np.einsum("ikj,ak,kb->iajb", weights, past, identity[self.states])
         units = np.abs(y) + self.atol / self.problem.rtol
         whole = newton.reshape(method.stages * size, -1)

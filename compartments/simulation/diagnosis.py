@@ -11,6 +11,9 @@ from compartments.simulation.problem import Problem
 BLOWN_UP = 1e150
 MOST_STEPS, PACE_STEPS = 2_000_000, 20_000
 NEGATIVE_MARGIN = 100
+#: A very short time, as a multiple of the resolution.
+MOMENT = 1000
+_MOST_EMPTYINGS = 200
 
 
 class OutOfSteps(Exception):
@@ -30,7 +33,7 @@ class Watch:
         self.problem = problem
         self.largest = np.abs(problem.initial)
         self.negative: tuple[float, int, Array, Array] | None = None
-        self.steps = 0
+        self.steps = self._emptyings = 0
         self._pace = problem.start
 
     def step(self, t: float, y: Array, z: Array) -> None:
@@ -49,6 +52,22 @@ class Watch:
             self._pace = t
         if self.steps > self.problem.most_steps:
             raise OutOfSteps
+
+    def emptied(self, t: float, y: Array, z: Array, atol: Array) -> Array | None:
+        """For a run that is stuck: the state with 0 for each population that is running out.
+
+        A rate such as sqrt(I) empties a compartment in finite time, and no step can end exactly
+        there. Such a state has no trough to follow, so its ``atol`` is put back.
+        """
+        problem = self.problem
+        with np.errstate(all="ignore"):
+            ending = (y < 0) | (y < -problem.system.evaluate(t, y, z) * MOMENT * problem.resolution)
+        ending &= (y != 0) & (np.abs(y) < NEGATIVE_MARGIN * problem.atol) & ~problem.signed
+        self._emptyings += 1
+        if not ending.any() or self._emptyings > _MOST_EMPTYINGS:
+            return None
+        atol[ending] = problem.atol[ending]
+        return np.where(ending, 0.0, y)
 
     def failure(self, t: float, y: Array, z: Array) -> SimulationError:
         return failure(self.problem, t, y, z, self.negative)

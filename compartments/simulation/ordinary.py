@@ -28,6 +28,16 @@ def solve_ordinary(problem: Problem) -> Solution:
     return Solution(run.output, np.empty((0, len(problem.times))), run.watch.negative)
 
 
+def for_newton(entries: Array, changed: Array, changing: Array) -> Array:
+    """Entries of a Jacobian, given the states of their rows and columns, without harmful ones.
+
+    Newton's method needs no exact matrix. An infinite slope (sqrt at 0) would stop it. The effect
+    of an empty state on others would let pivoting put rounding errors into that state, from which
+    an epidemic could grow with nobody infected.
+    """
+    return np.where(np.isfinite(entries) & ((changing != 0) | (changed == 0)), entries, 0.0)
+
+
 class _Run:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.watch = problem, Watch(problem)
@@ -57,13 +67,15 @@ class _Run:
             return evaluate(min(max(t, low), high), y, NO_PAST)
 
         def jacobian(t: float, y: Array) -> Any:
-            # An infinite slope (sqrt at 0) would stop Newton's method, which needs no exact one.
-            if self.method == "BDF":
-                matrix = system.state_jacobian.sparse(min(max(t, low), high), y, NO_PAST, system.p)
-                matrix.data[~np.isfinite(matrix.data)] = 0
-                return matrix
-            matrix = system.evaluate_jacobian(min(max(t, low), high), y, NO_PAST)
-            return np.where(np.isfinite(matrix), matrix, 0.0)
+            if self.method != "BDF":
+                return for_newton(
+                    system.evaluate_jacobian(min(max(t, low), high), y, NO_PAST), y[:, None], y
+                )
+            matrix = system.state_jacobian.sparse(
+                min(max(t, low), high), y, NO_PAST, system.p
+            ).tocoo()
+            matrix.data = for_newton(matrix.data, y[matrix.row], y[matrix.col])
+            return matrix.tocsc()
 
         first = slope(t, y)
         if not np.isfinite(first).all():
@@ -93,7 +105,8 @@ class _Run:
             solver.step()
             stalled = stalled + 1 if solver.t - t <= np.spacing(t) else 0
             if solver.status == "failed" or stalled > 500 or not np.isfinite(solver.y).all():
-                solver = self.rescue(t, y, begin, end)
+                y, stalled = self.rescue(t, y), 0
+                solver = self.solver(t, y, begin, end)
                 continue
             before, y = y, solver.y.copy()
             self.watch.step(solver.t, y, NO_PAST)
@@ -110,12 +123,15 @@ class _Run:
                 solver = self.solver(solver.t, y, begin, end)
         return y
 
-    def rescue(self, t: float, y: Array, begin: float, end: float) -> Any:
-        """LSODA accepts a step that ends in NaN, where Radau backs off; so Radau tries last."""
+    def rescue(self, t: float, y: Array) -> Array:
+        """The state to start again from, after a solver has given up."""
+        emptied = self.watch.emptied(t, y, NO_PAST, self.atol)
+        if emptied is not None:
+            return emptied
         if self.method != "LSODA":
             raise self.watch.failure(t, y, NO_PAST)
-        self.method = "Radau"
-        return self.solver(t, y, begin, end)
+        self.method = "Radau"  # LSODA accepts a step that ends in NaN, where Radau backs off
+        return y
 
     def stiff(self, solver: Any) -> bool:
         """Whether stability, not accuracy, limits the step, and will for long."""

@@ -131,6 +131,29 @@ def test_a_jump_in_a_rate_that_fills_an_empty_compartment(lag):
     assert compiled(model, [0, 100])["Y"][-1] == pytest.approx(5e7, rel=1e-7)
 
 
+@pytest.mark.parametrize("backend", ["scipy", "compiled"])
+@pytest.mark.parametrize("infected", ["", "I"])
+@pytest.mark.parametrize("rate", ["sqrt(I)", "sqrt(max(I, 0))", "sqrt(I) + 0*R(t - 1)"])
+def test_a_compartment_that_empties_in_finite_time(rate, infected, backend):
+    model = make({"I": 4, "R": 0}, ("I", "R", rate), infected=infected)
+    runs = cm.sweep(model, {"I": [4, 9]}, [0, 2, 5, 20], backend=backend)
+    assert runs["I"] == pytest.approx(np.array([[4, 1, 0, 0], [9, 4, 0.25, 0]]), abs=1e-7)
+
+
+@pytest.mark.parametrize("backend", ["scipy", "compiled"])
+@pytest.mark.parametrize("lag", ["", "(t - 0.001)"])
+def test_no_epidemic_grows_from_rounding_errors(lag, backend):
+    model = make(
+        {"A": 100, "S": 100, "I": 0},
+        (None, "A", "1.63 + 0.01*S"),
+        ("A", "S", "27300*A"),
+        ("S", "I", f"0.036*S*I{lag}/(1 + I)"),
+        ("S", None, "1e4*I + 0.02*S"),
+        infected="I",
+    )
+    assert not cm.simulate(model, 200, backend=backend)["I"].any()
+
+
 def test_a_rate_that_switches_back_and_forth_is_refused():
     with pytest.raises(cm.SimulationError, match=r"x .* changes too abruptly") as caught:
         compiled(signed({"x": "piecewise(-1, x > 0, 1)"}, [1]), 50)

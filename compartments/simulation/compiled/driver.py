@@ -33,7 +33,7 @@ from compartments.simulation.compiled.task import (
     WHEN_NEGATIVE,
     Task,
 )
-from compartments.simulation.diagnosis import failure
+from compartments.simulation.diagnosis import MOMENT, Watch, failure
 from compartments.simulation.ensemble import Ensemble, Solutions, check_in, fits_implicit
 from compartments.simulation.past import breakpoints
 from compartments.simulation.problem import ConstantHistory
@@ -69,14 +69,19 @@ class _Code:
 
 def integrate(ensemble: Ensemble, stop: threading.Event | None) -> Solutions:
     """Stiff members of a model too large for the implicit method are left in ``by_scipy``."""
-    problem = ensemble.problem
-    if len(ensemble) == 1 or not (problem.events and problem.system.structure.lagged):
-        return _Run(ensemble, stop).result()
+    problem, count = ensemble.problem, len(ensemble)
     # There is room for one past, so members cannot wait for each other at an event.
-    solutions = Solutions.empty(problem, len(ensemble))
-    for which in range(len(ensemble)):
+    if count > 1 and problem.events and problem.system.structure.lagged:
+        solutions, alone = Solutions.empty(problem, count), list(range(count))
+    else:
+        run = _Run(ensemble, stop)
+        solutions = run.result()
+        alone = [x for x in solutions.errors if count > 1 and run.emptied(x) is not None]
+    for which in alone:
+        single = _Run(Ensemble.of(ensemble.member(which)), stop).result()
+        solutions.by_scipy.extend([which] * len(single.by_scipy))
         try:
-            solutions.record(which, integrate(Ensemble.of(ensemble.member(which)), stop).member(0))
+            solutions.record(which, single.member(0))
         except SimulationError as error:
             solutions.errors[which] = error
     return solutions
@@ -91,6 +96,7 @@ class _Run:
         self.solutions = Solutions.empty(problem, len(ensemble))
         self.raised: list[BaseException] = []
         self.past: Past | None = None
+        self.watches: dict[int, Watch] = {}
 
         first = np.zeros((), RUN)
         first["status"] = IMPLICIT if self.lagged else EXPLICIT
@@ -143,6 +149,24 @@ class _Run:
         return self.solutions
 
     def advance(self, task: Task) -> None:
+        """Go on to the pause. A lone member that is stuck running out is helped past that."""
+        self.call_kernels(task)
+        run = task.runs[0]
+        while len(task.runs) == 1 and run["status"] == FAILED:
+            if (y := self.emptied(0)) is None:
+                return
+            task.states[0, STATE, : self.size] = y
+            run["status"], run["stalls"] = IMPLICIT if self.lagged else EXPLICIT, 0
+            run["h"] = MOMENT * task.resolution
+            self.call_kernels(task)
+
+    def emptied(self, which: int) -> Array | None:
+        states, t = self.task.states[which], self.task.runs["t"][which]
+        watch = self.watches.setdefault(which, Watch(self.ensemble.member(which)))
+        y, z = np.split(states[STATE], [self.size])
+        return watch.emptied(t, y, z, states[ATOL, : self.size])
+
+    def call_kernels(self, task: Task) -> None:
         while not self.lagged and explicit.advance(task, self.explicit_work) != FINISHED:
             self.check_in()
         if not (task.runs["status"] == IMPLICIT).any() or not fits_implicit(self.problem):

@@ -134,7 +134,7 @@ def _factorise(task: Task, work: Work, past: Past, member: int, h: float) -> Non
             x = method[radau.EIGENVALUES] * (lag / h)
             share = reciprocal(one + x + 0.5 * complex_product(x, x))
         entry = h * work.entries[n] * (units[column] / units[row])
-        if abs(entry) < 1e100:  # Newton's method can do without an infinite slope (sqrt at 0)
+        if abs(entry) < 1e100 and (y[column] != 0 or y[row] == 0):  # as in ``for_newton``
             matrix[row * size + column] -= share * entry
     factorise(matrix, numbers(work.pivots), size)
 
@@ -269,6 +269,8 @@ def _step(task: Task, work: Work, past: Past, member: int) -> None:
     factor = min(5.0, max(0.2, 0.85 * max(run.error, 1e-12) ** (-1 / (LANES + 1))))
     if not (run.error <= 1 or (shortest and run.error < np.inf)):
         run.h = min(h, run.h) * (min(factor, 0.7) if run.error < np.inf else 0.4)
+        if not converged:
+            work.owner[1] = 0.0  # the guess may be to blame
         if shortest:
             run.status = FAILED
         return
