@@ -143,8 +143,15 @@ def check_invariance(system: System, time: float) -> None:
             f"its rate vanish with {flow.source}."
         )
     drivers = model.reads(model.rate(flow.name)) & model.compartments.keys() - set(model.infected)
-    needed = [x for x in sorted(drivers)[:50] if _vanishes_without(model, flow, {x})]
-    suspects = [x for x in needed if x != flow.source] or needed or sorted(drivers - {flow.source})
+    others = drivers - {flow.source}
+
+    def runs_on(*names: str) -> bool:
+        return not _vanishes_without(model, flow, others.union(model.infected).difference(names))
+
+    if flow.source in drivers and runs_on():
+        suspects = [str(flow.source)]
+    else:
+        suspects = [name for name in sorted(others)[:50] if runs_on(name)] or sorted(others)
     advice = f"If {' or '.join(suspects[:4])} carries the infection, mark it infected=True. "
     raise NextGenerationError(
         f"Flow {_quoted(model, flow)} enters {flow.target} even when nobody is infected, so no "

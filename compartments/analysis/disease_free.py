@@ -15,6 +15,7 @@ from compartments.analysis.populations import (
 )
 from compartments.analysis.subsystem import Subsystem, distinct
 from compartments.compiler.function import NO_PAST
+from compartments.compiler.matrices import infection_terms
 from compartments.compiler.system import System
 from compartments.model.errors import DiseaseFreeStateError, listing
 from compartments.model.operations import Array
@@ -49,6 +50,10 @@ class _Search:
         uninfected = [name for name, x in model.compartments.items() if not x.infected]
         self.uninfected = [index[name] for name in uninfected]
         self.active = [index[name] for name in uninfected if name not in unread(model)]
+        # These are 0 without infection, but 0/0 where a population is empty as well.
+        self.idle = model.shared(
+            "infection flows", lambda _: frozenset(x.name for x in infection_terms(model).flows)
+        )
         self.fixed = {index[name] for name in pinned}
         self.people = {index[name] for each in populations(model) for name in each.members}
         self.empty: list[Population] = []
@@ -77,7 +82,7 @@ class _Search:
         )
 
     def among(self, states: list[int], held: Array) -> Subsystem:
-        return Subsystem(self.system, states, held, self.time)
+        return Subsystem(self.system, states, held, self.time, self.idle)
 
     def describe(self, state: Array) -> str:
         shown = [n for n in self.active if state[n] != 0 or len(self.active) <= 8]
@@ -152,8 +157,9 @@ class _Search:
             return stable[0]
         if not stable and first_was_reached and growth[0] == 0:
             self.notes.append(
-                "The disease-free state is neither stable nor unstable to first order, so it may "
-                "depend on the start. This is the one that the initial state leads to."
+                "The disease-free state is neither stable nor unstable to first order, so runs "
+                "without infection may settle elsewhere or circle it. This one was reached from "
+                "the initial state with all oscillation damped."
             )
             return states[0]
         if len(states) == 1 and self.pinned:
@@ -252,9 +258,9 @@ class _Search:
                 f"Nothing in the equations fixes the size of {listing(kept, 6)}: totals come from "
                 "the initial state, returned to the susceptible classes in their initial ratio."
             )
-        idle = [n for n in self.uninfected if names[n] in unread(self.model)]
+        ends = [n for n in self.uninfected if names[n] in unread(self.model)]
         slopes = self.system.evaluate(self.time, state, NO_PAST)
-        if counters := [names[n] for n in idle if slopes[n] != 0]:
+        if counters := [names[n] for n in ends if abs(slopes[n]) > 0]:
             self.notes.append(
                 f"{listing(counters)} keeps changing without infection, but no rate depends on it."
             )

@@ -18,6 +18,8 @@ class Population:
 
     members: tuple[str, ...]
     susceptible: tuple[str, ...]
+    #: Unread dead ends, such as a count of the dead, that other populations feed too.
+    common: tuple[str, ...]
 
 
 def populations(model: Model) -> tuple[Population, ...]:
@@ -43,10 +45,22 @@ def _populations(model: Model) -> tuple[Population, ...]:
             if any(model.reads(model.rate(name)) & infected for name in losses):
                 susceptible.add(source)
                 transfers.add_edge(source, gain.target)
+    # A count of the dead that people and animals share does not make them one population.
+    ends = {name: list(transfers[name]) for name in unread(model) if not model.graph[name]}
+    transfers.remove_nodes_from(ends)
+    groups = [group for group in nx.connected_components(transfers) if group & susceptible]
+    home = {name: position for position, group in enumerate(groups) for name in group}
+    common: list[list[str]] = [[] for _ in groups]
+    for name, feeders in sorted(ends.items()):
+        homes = {home[feeder] for feeder in feeders if feeder in home}
+        for position in homes:
+            (groups[position].add if len(homes) == 1 else common[position].append)(name)
     order = {name: position for position, name in enumerate(model.compartments)}
-    groups = [sorted(group, key=order.__getitem__) for group in nx.connected_components(transfers)]
-    found = [Population(tuple(g), tuple(x for x in g if x in susceptible)) for g in groups]
-    return tuple(population for population in found if population.susceptible)
+    members = [tuple(sorted(group, key=order.__getitem__)) for group in groups]
+    return tuple(
+        Population(group, tuple(x for x in group if x in susceptible), tuple(shared))
+        for group, shared in zip(members, common, strict=True)
+    )
 
 
 def unread(model: Model) -> frozenset[str]:
@@ -63,7 +77,7 @@ def returned_to_susceptible(
     model: Model,
     initial: Mapping[str, Any],
     pinned: Mapping[str, Any],
-    total_of: Callable[[Any], Any] = lambda total: total,
+    total_of: Callable[[Population, Any], Any] = lambda population, total: total,
 ) -> dict[str, Any]:
     """The state with each population's total in its susceptible classes, in their initial ratio.
 
@@ -71,9 +85,20 @@ def returned_to_susceptible(
     """
     state, infected = dict(initial), set(model.infected)
     state.update(dict.fromkeys(infected, 0))
+    heirs: dict[str, list[str]] = {}
+    for population in populations(model):
+        for name in population.common:
+            if model.initial[name] > 0 and name not in pinned:
+                heirs.setdefault(name, []).extend(population.susceptible)
+    heirs = {name: each for name, each in heirs.items() if any(model.initial[x] for x in each)}
+    state.update(dict.fromkeys(heirs, 0))
     for population in populations(model):
         members = population.members
-        rest = total_of(sum(initial[x] for x in members)) - sum(pinned.get(x, 0) for x in members)
+        total = sum(initial[x] for x in members)
+        for name in heirs.keys() & population.common:
+            own = sum(initial[x] for x in population.susceptible)
+            total = total + initial[name] * own / sum(initial[x] for x in heirs[name])
+        rest = total_of(population, total) - sum(pinned.get(x, 0) for x in members)
         state.update(dict.fromkeys(members, 0))
         takers = [x for x in population.susceptible if x not in pinned]
         if not takers:

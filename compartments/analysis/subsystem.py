@@ -22,10 +22,17 @@ class Subsystem:
     """The equations of the ``free`` states of an undelayed system, at a frozen time.
 
     The other states keep their values in ``held``. A point ``x`` has one row for each free state,
-    and may have one column for each of many cases.
+    and may have one column for each of many cases. The ``idle`` flows are left out.
     """
 
-    def __init__(self, system: System, free: Iterable[int], held: Array, time: float = 0.0) -> None:
+    def __init__(
+        self,
+        system: System,
+        free: Iterable[int],
+        held: Array,
+        time: float = 0.0,
+        idle: frozenset[str] = frozenset(),
+    ) -> None:
         self.system, self.held, self.time = system, held, time
         self.free = np.fromiter(free, dtype=np.intp)
         self.small = len(self.free) <= MOST_SEARCHED
@@ -34,16 +41,17 @@ class Subsystem:
         sizes = np.abs(np.where(held != 0, held, system.initial))[self.free]
         #: A typical size of each free state.
         self.scale: Array = np.where(sizes > 0, sizes, 1.0)
-        self._flows = structure.function([*structure.arrivals.values(), *structure.rates.values()])
+        flows, derivatives = model.shared(("active flows", idle), lambda _: _active(system, idle))
+        self._flows = structure.function(flows)
         self._gains, self._losses = model.shared(
-            f"stoichiometry of {self.free.tobytes()!r}",
+            ("stoichiometry", self.free.tobytes()),
             lambda _: [
                 spectra.dense(x[self.free]) if self.small else x[self.free]
                 for x in system.stoichiometry
             ],
         )
         self._jacobian = structure.jacobian(
-            [structure.derivatives[n] for n in self.free],
+            [derivatives[n] for n in self.free],
             [structure.state_slots[n] for n in self.free],
         )
         self._one_case = self._flows.bind(system.p)
@@ -197,6 +205,19 @@ class Subsystem:
         single = np.maximum(x, self.scale)[:, None] * (1 - np.eye(size))
         starts = np.hstack([x[:, None], 0 * x[:, None], graded, mixed, faces, single])
         return distinct(self.newton(starts, self.laws @ x).T)
+
+
+def _active(system: System, idle: frozenset[str]) -> tuple[list[int], list[int]]:
+    """The slots of all arrivals and rates, and of the derivatives, with the idle flows at 0."""
+    structure, tape = system.structure, system.structure.tape
+    slots = [*structure.arrivals.items(), *structure.rates.items()]
+    flows = [tape.zero if name in idle else slot for name, slot in slots]
+    terms: dict[str | None, list[tuple[int, int]]] = {x: [] for x in (*system.states, None)}
+    for name, flow in system.model.flows.items():
+        if name not in idle:
+            terms[flow.source].append((tape.minus_one, structure.rates[name]))
+            terms[flow.target].append((tape.one, structure.arrivals[name]))
+    return flows, [tape.sum(terms[name]) for name in system.states]
 
 
 def distinct(points: Iterable[Array]) -> list[Array]:

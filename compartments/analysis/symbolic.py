@@ -12,13 +12,13 @@ import sympy
 
 from compartments.analysis import symbolic_matrices as matrices
 from compartments.analysis.disease_free import DiseaseFree
-from compartments.analysis.next_generation import matrix_table
+from compartments.analysis.next_generation import matrix_table, next_generation
 from compartments.analysis.symbolic_state import SymbolicState
 from compartments.analysis.tidy import bounded, factored, tidy
 from compartments.compiler.algebra import Formula, exact, from_sympy, value_of
 from compartments.compiler.matrices import infection_terms
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import NoClosedFormError
+from compartments.model.errors import CompartmentsError, NoClosedFormError
 from compartments.model.expression import Expression, add
 
 if TYPE_CHECKING:
@@ -122,8 +122,10 @@ class SymbolicNextGeneration(Displayed):
             raise NoClosedFormError("A rate's formula is 0/0 without infection. Use the numbers.")
         return tidy(formula, self._state.values)
 
-    def _check(self, what: str, formulas: Formula, numbers: object) -> None:
-        computed = np.array([float(value_of(x, self.values)) for x in formulas])
+    def _check(
+        self, what: str, formulas: Formula, numbers: object, values: dict[str, float] | None = None
+    ) -> None:
+        computed = np.array([float(value_of(x, values or self.values)) for x in formulas])
         expected = np.ravel(np.asarray(numbers, dtype=float))
         if not np.allclose(computed, expected, rtol=1e-7, atol=1e-15 * np.abs(expected).max()):
             raise NoClosedFormError(
@@ -177,7 +179,22 @@ class SymbolicNextGeneration(Displayed):
         strains = list(dict.fromkeys(sympy.Add(*part.values()) for part in self._parts))
         formula = sympy.Max(*strains, evaluate=False) if len(strains) > 1 else sympy.Add(*strains)
         self._check("R0", [bounded(formula, "R0")], self._numbers.r0)
+        self._check_nearby(formula)
         return formula
+
+    def _check_nearby(self, r0: Formula) -> None:
+        """Values that happen to be equal could make a wrong formula give the right number."""
+        numbers, random = self._numbers, np.random.default_rng(0)
+        if self.notes or any(self._free.pinned.values()):
+            return  # the formula is already said to be tied to these values
+        values = {k: x for k, x in numbers.model.constants.items() if k in numbers.model.parameters}
+        moved = {name: x * random.uniform(1 - 1e-4, 1) for name, x in values.items()}
+        try:
+            model = numbers.model.with_parameters(moved)
+            nearby = next_generation(model, at=self._free.pinned, time=numbers.time)
+        except CompartmentsError:
+            return
+        self._check("R0", [r0], nearby.r0, moved)
 
     @property
     def routes(self) -> dict[str, Formula]:
@@ -188,7 +205,10 @@ class SymbolicNextGeneration(Displayed):
     @property
     def formula(self) -> Expression:
         """``r0`` for reading: print it, or ask for its ``latex()``."""
-        return add(*map(from_sympy, self.routes.values() or [self.r0]))
+        alike = len(sympy.Add.make_args(self.r0)) < len(self.routes)
+        return add(
+            *map(from_sympy, [self.r0] if alike or not self.routes else self.routes.values())
+        )
 
     def _blocks(self) -> Iterator[Block]:
         try:

@@ -81,6 +81,9 @@ def radius(k: Formula, values: Values) -> Formula:
     size, cells = k.rows, k.todok()
     if len(cells) == size:
         return tidy(sympy.Mul(*cells.values()), values) ** sympy.Rational(1, size)
+    shared = set.intersection(*(set(sympy.Mul.make_args(x)) for x in cells.values()))
+    if (common := sympy.Mul(*(x for x in shared if not x.is_number))) != 1:
+        return common * radius(k / common, values)
     if size == 2:
         spread = tidy(k[0, 0] - k[1, 1], values) if k[0, 0] != 0 and k[1, 1] != 0 else k.trace()
         return (k.trace() + sympy.sqrt(spread**2 + 4 * tidy(k[0, 1] * k[1, 0], values))) / 2

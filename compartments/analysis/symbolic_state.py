@@ -9,7 +9,7 @@ from fractions import Fraction
 import sympy
 
 from compartments.analysis.disease_free import DiseaseFree
-from compartments.analysis.populations import returned_to_susceptible
+from compartments.analysis.populations import Population, populations, returned_to_susceptible
 from compartments.analysis.tidy import MOST_NODES, factored, size, tidy
 from compartments.compiler.algebra import Algebra, Formula, exact, from_sympy, value_of
 from compartments.model.errors import listing
@@ -41,9 +41,12 @@ class SymbolicState:
         self.values = {**self.model.constants, **self.numbers}
         self.notes: list[str] = []
         self.no_infection = {sympy.Symbol(name): sympy.S.Zero for name in self.model.infected}
-        self._divisors = {
-            power.base for x in incidences for power in x.atoms(sympy.Pow) if power.exp == -1
-        }
+        divisors: dict[bool, set[str]] = {True: set(), False: set()}
+        for term in incidences:
+            contact = sum(x.name in self.numbers for x in term.free_symbols) > 1
+            divisors[contact] |= {str(x.base) for x in term.atoms(sympy.Pow) if x.exp == -1}
+        # What also divides a rate per head is a duration.
+        self._totals = divisors[True] - divisors[False]
         self.formulas = self._solved()
 
     def note(self, text: str) -> None:
@@ -104,12 +107,33 @@ class SymbolicState:
             for name, number in self.numbers.items()
         }
 
+    def _total_parameter(self, population: Population) -> str | None:
+        """The constant N of beta*S*I/N, where it can only be this population's conserved total."""
+        model = self.model
+
+        def equals(other: Population, value: float) -> bool:
+            return math.isclose(sum(model.initial[x] for x in other.members), value, rel_tol=1e-12)
+
+        free = self.free.subsystem
+        conserved = {free.system.states[n] for n in free.free[free.laws.any(axis=0)]}
+        names = [
+            x
+            for x in self._totals
+            if x in model.constants and equals(population, model.constants[x])
+        ]
+        if len(names) != 1 or conserved.isdisjoint(population.susceptible):
+            return None
+        value = model.constants[names[0]]
+        alone = sum(equals(other, value) for other in populations(model)) == 1
+        return names[0] if alone and value != 1 else None
+
     def _seed(self) -> dict[str, Formula]:
-        def total_of(total: Formula) -> Formula:
-            for divisor in sorted(self._divisors, key=str) if total.is_Number else ():
-                if str(divisor) in self.model.constants and self.vanishes(total - divisor):
-                    return divisor
-            return total
+        def total_of(population: Population, total: Formula) -> Formula:
+            name = self._total_parameter(population) if total.is_Number else None
+            if name is None:
+                return total
+            self.note(f"{name} is taken to be the total of {listing(population.members)}.")
+            return sympy.Symbol(name)
 
         initial = {
             name: self.algebra.written_out(self.model.resolve(as_expression(x.initial)))

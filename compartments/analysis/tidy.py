@@ -57,9 +57,11 @@ def factored(formula: Formula) -> Formula | None:
 
 
 def _awkwardness(formula: Formula) -> float:
-    """Length, with a price on subtraction other than the share ``1 - p``."""
+    """Length, with a price on digits and on subtraction other than the share ``1 - p``."""
     price = float(size(formula))
     for part in sympy.preorder_traversal(formula):
+        if part.is_Rational:
+            price += math.log10(max(abs(part.p), 1) * part.q) / 2
         if part.is_Add and not (len(part.args) == 2 and sympy.S.One in part.args):
             price += 9 * sum(bool(x.as_coeff_Mul()[0].is_negative) for x in part.args)
     return price
@@ -93,7 +95,7 @@ def tidy(formula: Formula, values: Mapping[str, float]) -> Formula:
     elif formula.is_Add:
         forms.append(_common_factors_out(formula))
     if (product := factored(formula)) is not None:
-        forms += [product, _gathered(product)]
+        forms += [product, _gathered(product), _led_by_one(product)]
     return min((_positive_factors(form, values) for form in forms), key=_awkwardness)
 
 
@@ -101,6 +103,15 @@ def _common_factors_out(formula: Formula) -> Formula:
     common = set.intersection(*(set(sympy.Mul.make_args(term)) for term in formula.args))
     factor = sympy.Mul(*common)
     return factor * sympy.Add(*(term / factor for term in formula.args))
+
+
+def _led_by_one(product: Formula) -> Formula:
+    """``(99 - 29*e)/99`` as ``1 - 29*e/99``."""
+    factors = []
+    for factor in sympy.Mul.make_args(product):
+        lead = factor.as_coeff_Add()[0] if factor.is_Add else 0
+        factors += [lead, sympy.Add(*(x / lead for x in factor.args))] if lead else [factor]
+    return sympy.Mul(*factors)
 
 
 def _gathered(formula: Formula) -> Formula:

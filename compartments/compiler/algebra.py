@@ -109,7 +109,7 @@ def from_sympy(formula: Formula) -> Expression:
     if formula is sympy.pi or formula is sympy.E:
         return Apply("pi", ()) if formula is sympy.pi else Apply("exp", (ONE,))
     if formula.is_Number and formula.is_finite:
-        if formula.is_Rational and 1 < formula.q < 1000 and 1000 % formula.q:
+        if formula.is_Rational and not _is_short_decimal(formula):
             return as_expression(formula.p) / int(formula.q)
         return as_expression(float(formula))
     if formula.is_Add:
@@ -128,10 +128,22 @@ def from_sympy(formula: Formula) -> Expression:
     raise NoClosedFormError(f"{formula.func.__name__} has no form here. Use the sympy formula.")
 
 
+def _is_short_decimal(number: Formula) -> bool:
+    """Whether it ends in decimals, or is too long as a fraction anyway."""
+    return bool(10**30 % number.q == 0 or number.q > 10**12)
+
+
 def _quotient(formula: Formula) -> Expression:
     coefficient, rest = formula.as_coeff_Mul()
+    roots = [x for x in sympy.Mul.make_args(rest) if x.is_Pow and x.exp == sympy.S.Half]
+    if len(roots) > 1 and any(x.is_number for x in roots):  # sympy splits numbers off a root
+        under = from_sympy(sympy.Mul(coefficient**2, *(x.base for x in roots)))
+        whole = from_sympy(sympy.Mul(*(x for x in rest.args if x not in roots))) * Apply(
+            "sqrt", (under,)
+        )
+        return -whole if coefficient.is_negative else whole
     above, below = [from_sympy(abs(coefficient))], list[Expression]()
-    if coefficient.is_Rational and coefficient.q < 20:
+    if coefficient.is_Rational and (coefficient.q < 20 or not _is_short_decimal(coefficient)):
         above, below = [as_expression(abs(coefficient.p))], [as_expression(coefficient.q)]
     for factor in sorted(rest.as_ordered_factors(), key=lambda x: not x.is_Symbol):
         base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -38,7 +38,7 @@ class Model(Displayed):
     """
 
     graph: nx.MultiDiGraph
-    _shared: dict[str, Any]
+    _shared: dict[Hashable, Any]
 
     def __init__(
         self,
@@ -215,7 +215,7 @@ class Model(Displayed):
         ends = self.compartments[flow.source], self.compartments[flow.target]
         return not ends[0].infected and ends[1].infected
 
-    def shared(self, key: str, make: Callable[[Model], T]) -> T:
+    def shared(self, key: Hashable, make: Callable[[Model], T]) -> T:
         """Internal: a result computed once for all models that differ only in their numbers."""
         if key not in self._shared:
             self._shared[key] = make(self)

@@ -67,6 +67,21 @@ def test_a_closed_population_is_never_given_zero_for_want_of_susceptibles():
         cm.next_generation(sir(("S", "R", "0.01*S")))
 
 
+def test_a_population_that_dies_out_is_not_taken_for_one_that_never_settles():
+    with pytest.raises(cm.DiseaseFreeStateError, match="S would empty"):
+        cm.next_generation(sir(then=lambda b: b.deaths(0.02)))
+
+
+def test_those_in_a_shared_dead_end_return_to_both_populations():
+    model = make(
+        {"S": 30, "I": 10, "U": 10, "W": 0, "R": 8},
+        *(("S", "I", "S*I"), ("U", "W", "U*I"), ("I", "R", "I"), ("W", "R", "W")),
+        infected="I W",
+    )
+    state = cm.next_generation(model).disease_free
+    assert state == pytest.approx({"S": 46, "I": 0, "U": 12, "W": 0, "R": 0})
+
+
 def test_full_cover_at_birth_is_a_true_zero():
     model = sir((None, "R", 5), then=lambda b: b.deaths(0.02))
     assert cm.next_generation(model).r0 == 0

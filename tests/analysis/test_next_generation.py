@@ -83,6 +83,41 @@ CASES = {
         lambda: sir(incidence="beta*S*I", sizes={"S": "P - I0", "I": "I0"}, P=50, I0=2),
         "P*beta/gamma",
     ),
+    "a duration that equals the total": (
+        lambda: make(
+            {"S": 99, "I": 1},
+            ("S", "I", "beta*S*I/D"),
+            ("I", "S", "I/D"),
+            infected="I",
+            beta=3,
+            D=100,
+        ),
+        "100*beta",
+    ),
+    "two totals that are equal": (
+        lambda: make(
+            {"S": 99, "I": 1, "U": 100, "W": 0},
+            ("S", "I", "a*S*W/Nf"),
+            ("U", "W", "a*U*I/Nm"),
+            ("I", "S", "g*I"),
+            ("W", "U", "g*W"),
+            infected="I W",
+            **{"a": 0.3, "g": 0.1, "Nf": 100, "Nm": 100},
+        ),
+        "100*sqrt(a**2/(Nf*Nm*g**2))",
+    ),
+    "people and animals with one count of the dead": (
+        lambda: make(
+            {"S": 1000, "I": 0, "U": 50, "W": 50, "D": 0},
+            ("S", "I", "b*S*W"),
+            ("U", "W", "c*U*W"),
+            ("I", "D", "g*I"),
+            ("W", "D", "g*W"),
+            infected="I W",
+            **{"b": 1e-4, "c": 1.5e-3, "g": 0.1},
+        ),
+        "100*c/g",
+    ),
     "births balance deaths": (
         lambda: sir((None, "S", "mu*N"), then=deaths(), mu=1e-4),
         "beta/(gamma + mu)",
@@ -254,6 +289,10 @@ REFUSALS = {
     "relapse": (lambda: sir(("R", "I", "0.1*R", {"name": "relapse"})), "'relapse'.*If R carries"),
     "latent class unmarked": (lambda: seir(infected="I"), "'E_to_I'.*If E carries"),
     "infectious class unmarked": (lambda: seir(infected="E"), "'S_to_E'.*If I carries"),
+    "a reservoir unmarked": (
+        lambda: sir((None, "W", "I"), ("W", None, "W"), sizes={"W": 0}, incidence="S*I + S*W"),
+        "If W carries",
+    ),
     "importation": (lambda: sir((None, "I", 0.5)), "'into_I'.*imports"),
     "constant treatment": (lambda: sir(("I", None, 0.5)), "'out_of_I'.*drains I"),
     "no recovery": (lambda: sir(gamma=0), "V is singular: nothing ever leaves I"),
@@ -281,6 +320,31 @@ def test_refusals_name_the_cause(case):
     build, message = REFUSALS[case]
     with pytest.raises(cm.NextGenerationError, match=message):
         cm.next_generation(build())
+
+
+@pytest.mark.parametrize(
+    ("model", "text"),
+    [
+        (
+            sir(("V", "I", "(1 - e)*beta*V*I/N"), sizes={"S": 700, "V": 290}, e=0.8),
+            "beta*(1 - 29*e/99)/gamma",
+        ),
+        (
+            groups(2, lambda i, j: f"{[[2, 1], [0.5, 0.1]][i][j]}*b", b=1),
+            "b*(1.05 + sqrt(1.4025))/g",
+        ),
+        (
+            groups(2, lambda i, j: f"{[[0, 1], [10, 0]][i][j]}*a{i}", a0=1, a1=1),
+            "sqrt(10*a0*a1/g^2)",
+        ),
+    ],
+)
+def test_numbers_do_not_clutter_a_formula(model, text):
+    formula = cm.next_generation(model).symbolic.formula
+    assert formula.evaluate(model.constants) == pytest.approx(
+        cm.parse(text).evaluate(model.constants)
+    )
+    assert len(str(formula)) <= len(text) + 3, str(formula)
 
 
 def test_a_stated_time_freezes_the_rates():
