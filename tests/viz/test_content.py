@@ -110,6 +110,11 @@ def test_influences_come_from_the_expression_and_never_from_n(rate, drivers):
     assert influences(model) == {(name, "S", "E") for name in drivers}
 
 
+def test_a_total_that_leaves_out_the_young_is_no_influence():
+    flows = ">L: a*N; L>S: a*L; S>E: b*S*I; E>I: a*E; L>P: a*L; P>S: a*P"
+    assert influences(sketch("", "L P S E* I*", flows, N="S + E + I")) == {("I", "S", "E")}
+
+
 def test_rai_has_the_influences_of_its_equations():
     rai = library.load("rai")
     assert influences(rai) == {*((x, "S", "I") for x in "IBM"), ("M", "B", None)}

@@ -132,6 +132,10 @@ class Drivers:
             len(x) > 1 and x[0] in members and len(members.intersection(x)) > 0.6 * len(x)
             for x in self._populations
         )
+        # Adult mosquitoes are a total although larvae, who are of their population, are left out.
+        whole |= any(
+            model.is_infection(x) and {x.source, x.target} <= members for x in model.flows.values()
+        )
         return members if whole or members == model.compartments.keys() else set()
 
     def is_head_count(self, node: Expression) -> bool:
