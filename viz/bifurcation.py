@@ -86,8 +86,8 @@ def plot_bifurcation(
         _crop(ax, result, heights)
     _legend(ax, outside=True)
     name = str(shown)
-    part = model.compartments.get(name)
-    label = f"${shown.latex()}$" if part is None else style.axis_label(name, part)
+    compartment = model.compartments.get(name)
+    label = f"${shown.latex()}$" if compartment is None else style.axis_label(name, compartment)
     parameter = style.axis_label(result.parameter, model.parameters[result.parameter])
     return style.finish(ax, parameter, label)
 

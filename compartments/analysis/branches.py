@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from compartments.analysis.equilibria import STABILITY
 from compartments.analysis.steady import normal_forms
@@ -120,7 +121,7 @@ class Branch(Displayed):
         return along(self.model, {**self.states, self.parameter: self.values, **clock}, quantity)
 
     @property
-    def stable(self) -> Array:
+    def stable(self) -> NDArray[np.bool_]:
         """Whether each point is known to be stable."""
         return np.asarray(np.array(self.stability) == "stable")
 

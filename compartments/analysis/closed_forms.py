@@ -20,6 +20,7 @@ from compartments.compiler.algebra import Algebra, Formula, from_sympy, value_of
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import NoClosedFormError
 from compartments.model.expression import Expression, as_expression
+from compartments.model.operations import Array
 
 if TYPE_CHECKING:
     from compartments.analysis.equilibria import Equilibrium
@@ -71,8 +72,8 @@ class SymbolicEquilibrium(Displayed):
             empty = {x: zero for x, zero in empty.items() if x not in filling}
         return empty
 
-    def _weights(self, law: object) -> list[Formula]:
-        return [sympy.Rational(Fraction(x).limit_denominator(1000)) for x in np.ravel(law).tolist()]
+    def _weights(self, law: Array) -> list[Formula]:
+        return [sympy.Rational(Fraction(x).limit_denominator(1000)) for x in law.tolist()]
 
     def _totals(self) -> Iterator[Formula]:
         model = self._point.model

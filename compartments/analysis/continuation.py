@@ -21,7 +21,7 @@ from compartments.analysis.steady.equations import (
 from compartments.analysis.steady.normal_forms import steady_null_vectors, units_at
 from compartments.analysis.steady.tracing import Curve, starts_a_curve
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import AnalysisError, ConvergenceError, listing
+from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing
 from compartments.model.model import Model, as_model
 from compartments.model.operations import Array
 
@@ -115,7 +115,7 @@ def require_finished(curve: Curve) -> None:
 def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
     """Follow a curve from each steady point found that lies on none so far."""
     searcher, surveys, singular = search.Search(equations), list[Survey](), list[Array]()
-    found = searcher.seeds()
+    found = np.column_stack([searcher.seeds(), *_proven_points(equations)])
     at_end = np.isin(found[-1], equations.ends)
     # A rate of exactly 0 often makes a continuum, which belongs to no branch.
     seeds = np.hstack([found[:, ~at_end], found[:, at_end & (found[-1] != 0)]])
@@ -143,6 +143,25 @@ def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
     return surveys, _remarks(equations, searcher, surveys, _continua(equations, singular, surveys))
 
 
+def _proven_points(equations: SteadyEquations) -> Iterator[Array]:
+    """All equilibria at a few values, where exact algebra can give them."""
+    from compartments.analysis.steady.elimination import exact_states
+
+    low, high = equations.within
+    by_ratio = np.append(np.zeros(equations.size), np.interp(0.3, (0, 1), equations.ends))
+    for value in (
+        *np.interp((0.13, 0.47, 0.89), (0, 1), (low, high)),
+        equations.values(by_ratio)[-1],
+    ):
+        try:
+            model = equations.model.with_parameters({equations.parameter: float(value)})
+        except ModelError:  # the value makes an initial size negative
+            continue
+        if (states := exact_states(SteadyEquations(model, equations.time))) is None:
+            return
+        yield from (equations.point(np.append(x, value)) for x in states)
+
+
 def _continua(
     equations: SteadyEquations, singular: list[Array], surveys: list[Survey]
 ) -> list[str]:
@@ -157,7 +176,7 @@ def _continua(
         lost = [u for u in real if not any(x.curve.holds(u[:, None])[0] for x in surveys)]
         if any(search.on_continuum(equations, u) for u in lost):
             found.append(face)
-        elif len(lost) > 3:
+        elif sum(search.softest(equations, u)[0] < search.SINGULAR for u in lost) > 3:
             raise ConvergenceError(
                 f"The equilibria that hold {face} are too ill-conditioned to follow. If some rates "
                 "are a billion times the others, merge the compartments that they join."
@@ -197,7 +216,7 @@ def _remarks(
     for curve in (survey.curve for survey in surveys):
         for side in (0, -1):
             x = curve.limit(side)
-            where = f"at {equations.parameter} = {x[-1]:.7g}"
+            where = f"at {equations.parameter} = {x[-1]:.6g}"
             if np.ptp(curve.nodes[:, -1]) < 1e-10:
                 notes.append(f"The equilibria form a continuum {where}, which shows as a branch.")
             elif curve.ends[side] == "infinite":

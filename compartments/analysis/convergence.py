@@ -162,12 +162,14 @@ def _starts(
 
 
 def _long_enough(points: list[Equilibrium], model: Model) -> float:
-    """Forty time constants, but no more than 2,000 turns of a slowly damped oscillation."""
+    """Forty time constants; at most 2,000 turns of a damped spiral, at least 120 of another."""
     roots = np.concatenate([point.eigenvalues for point in points])
     roots = roots[np.abs(roots) > 1e-9 * np.abs(roots).max(initial=0)]
     if not len(roots):
         return 100 * (model.end or 100.0)
-    return float(40 / np.maximum(np.abs(roots.real), np.abs(roots.imag) / 300).min())
+    rates = np.maximum(np.abs(roots.real), np.abs(roots.imag) / 300)
+    spirals = np.abs(roots.imag[(roots.real > 0) & (roots.imag != 0)]) / 20
+    return float(40 / np.append(rates, spirals).min())
 
 
 def _outcome(

@@ -76,45 +76,50 @@ class CycleBranch(Displayed):
 
 
 def cycle_branches(result: Continuation) -> tuple[CycleBranch, ...]:
-    """Follow the cycles from each Hopf point, also from one that lies just outside the range."""
-    wide = _widened(result)
-    waiting = [point for point in wide.points if point.kind == "hopf"]
+    """Follow the cycles from each Hopf point.
+
+    Where the range ends among unstable spirals and no cycle has got there, one may be born outside
+    the range, or turn round there. The work is then done again in a wider one.
+    """
+    found, (low, high) = _families(result, result.within, []), result.within
+    spirals = [x.values[n] for x in result.branches for n in (0, -1) if x.unstable[n] >= 2]
+    reached = [family.values[-1] for family in found]
+    bare = [
+        end
+        for end in result.within
+        if np.isclose(spirals, end, 0, 1e-6 * (high - low)).any()
+        and not np.isclose(reached, end, 0, 1e-6 * (high - low)).any()
+    ]
+    if not bare:
+        return found
+    below = low / 100 if low >= 0 else low - 10 * (high - low)
+    # Longer lags have many Hopf points, whose cycles are born unstable.
+    is_lag = result.parameter in result.model.reads(*result.model.meaning.lags)
+    above = high if is_lag else high + 10 * max(high - low, high)
+    with contextlib.suppress(CompartmentsError):
+        wide = continuation(result.model, result.parameter, (below, above), time=result.time)
+        return _families(wide, result.within, bare)
+    return found
+
+
+def _families(result: Continuation, shown: Range, goals: list[float]) -> tuple[CycleBranch, ...]:
+    waiting = [point for point in result.points if point.kind == "hopf"]
     if not waiting:
         return ()
-    equations = parametrised(result.model, result.parameter, wide.within, result.time)
+    equations = parametrised(result.model, result.parameter, result.within, result.time)
     if equations.size > MOST_STATES or len(waiting) > MOST_FAMILIES:
         raise AnalysisError(
             f"Cycles are followed for up to {MOST_STATES} compartments and {MOST_FAMILIES} Hopf "
             f"points, and here are {equations.size} and {len(waiting)}. Use a narrower range, or "
             "simulate()."
         )
-    waiting.sort(key=lambda point: not result.within[0] <= point.value <= result.within[1])
-    found = []
+    waiting.sort(key=lambda point: not shown[0] <= point.value <= shown[1])
+    found: list[CycleBranch] = []
     while waiting:
-        family = _Family(equations, waiting.pop(0), result.within)
-        end = family.follow()
-        if end == "hopf":
-            end = family.close(waiting)
-        found += family.branches(end)
+        family = _Family(equations, waiting.pop(0), shown)
+        end = family.follow(goals)
+        found += family.branches(family.close(waiting) if end == "hopf" else end)
     return tuple(found)
-
-
-def _widened(result: Continuation) -> Continuation:
-    """Where a range ends among unstable spirals, their cycles may be born beyond it."""
-    (low, high), wider = result.within, list(result.within)
-    for branch, side in itertools.product(result.branches, (0, -1)):
-        if branch.unstable[side] >= 2:
-            if math.isclose(branch.values[side], low, rel_tol=1e-6) and low:
-                wider[0] = low / 100 if low > 0 else low - 10 * (high - low)
-            if math.isclose(branch.values[side], high, rel_tol=1e-6):
-                wider[1] = high + 10 * max(high - low, high)
-    # Past the range a longer lag has only cycles that are born unstable, and many of them.
-    if result.parameter in result.model.reads(*result.model.meaning.lags):
-        wider[1] = high
-    if tuple(wider) != result.within:
-        with contextlib.suppress(CompartmentsError):
-            return continuation(result.model, result.parameter, wider, time=result.time)
-    return result
 
 
 class _Family:
@@ -140,7 +145,9 @@ class _Family:
         rest = np.array([math.log(hopf.period or 1), self._coordinate(hopf.value)])
         return Orbit(mesh, np.tile(u, (orbits.FEWEST_PIECES * orbits.DEGREE, 1)), rest)
 
-    def follow(self) -> str:
+    def follow(self, goals: list[float]) -> str:
+        """Go on to an end of the equations' range, or out of the range shown at a goal."""
+        exits = [self._coordinate(x) for x in goals]
         share = 1.0
         while len(self.orbits) < _MOST_ORBITS:
             last = self.orbits[-1]
@@ -155,6 +162,8 @@ class _Family:
             share, self.finer = min(1.0, 2 * share), max(1.0, 0.97 * self.finer)
             if not self.stops[0] + 1e-9 < new.rest[1] < self.stops[-1] - 1e-9:
                 return "range"
+            if self._is_shown(last) and np.isclose(exits, new.rest[1], 0, 1e-9).any():
+                return "range"
             if new.amplitude < min(_FIRST_AMPLITUDE, 0.3 * max(x.amplitude for x in self.orbits)):
                 return "hopf"
             if self._slowing(1e-5):
@@ -162,7 +171,7 @@ class _Family:
         return "period" if self._slowing(1e-3) else "unfinished"
 
     def _slowing(self, movement: float) -> bool:
-        """Whether a long period goes on growing while the parameter and the amplitude stand still."""
+        """Whether a long period goes on growing while parameter and amplitude stand still."""
         before, last = self.orbits[-2:] if len(self.orbits) > 1 else self.orbits * 2
         longer, moved = last.rest - before.rest
         still = (

@@ -8,6 +8,7 @@ disease-free state shares, so an endemic state is found and followed however sma
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Sequence
@@ -315,7 +316,9 @@ class SteadyEquations:
     def _fixed_counters(self) -> dict[str, tuple[int, float]]:
         """For each counter that a conserved total fixes: the total's slot, and its weight in it."""
         everything, found = np.arange(len(self.initial)), {}
-        laws = self._common_laws(everything) if self.counters else np.empty((0, 0))
+        laws = np.empty((0, 0))
+        with contextlib.suppress(AnalysisError):
+            laws = self._common_laws(everything) if self.counters else laws
         for n in self.counters if len(laws) > len(self.laws) else ():
             wanted = np.equal(self.counters, n) * 1.0
             law = np.linalg.lstsq(laws[:, self.counters].T, wanted)[0] @ laws

@@ -154,7 +154,7 @@ class Characteristic:
 def _chebyshev(degree: int) -> tuple[Array, Array, Array]:
     """Points from 1 to -1, their barycentric weights, and the differentiation matrix."""
     points = np.cos(np.pi * np.arange(degree + 1) / degree)
-    weights = (-1.0) ** np.arange(degree + 1)
+    weights = np.resize([1.0, -1.0], degree + 1)
     weights[[0, -1]] /= 2
     matrix = weights / weights[:, None] / (points[:, None] - points + np.eye(degree + 1))
     return points, weights, matrix - np.diag(matrix.sum(axis=1))

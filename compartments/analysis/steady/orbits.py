@@ -202,7 +202,7 @@ class Collocation:
         ).tocsc()
 
     def _factors(self, orbit: Orbit, residual: Array, reference: Orbit, way: Orbit) -> Any:
-        """The Jacobian in factors, with rows that fix the phase and the position along a direction."""
+        """The Jacobian in factors, with rows that fix the phase and the place along a way."""
         from scipy.sparse.linalg import splu
 
         drift = reference.at(spread_over(orbit.mesh, _NODES[:-1]), slope=True) * orbit.weights

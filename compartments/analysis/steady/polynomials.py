@@ -80,7 +80,7 @@ class Polynomials:
         if not all(case.nonzero):
             return None
         nonzero = dict.fromkeys(self.without_occupied(x, case) for x in case.nonzero)
-        divisors, equations = [x for x in nonzero if not x.is_ground], {}
+        divisors, equations = [x for x in nonzero if not x.is_ground], dict[Polynomial, None]()
         for equation in filter(None, case.equations):
             equation = self.without_occupied(equation, case)
             for divisor in divisors:

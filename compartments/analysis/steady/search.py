@@ -55,7 +55,7 @@ def _damped_step(slopes: Array, residual: Array, damping: Array) -> Array:
     count = slopes.shape[2]
     above = np.concatenate([slopes, residual[..., None]], axis=2)
     below = damping[:, None, None] * np.eye(count, count + 1)
-    r = np.linalg.qr(np.concatenate([above, below], axis=1), mode="r")
+    r = np.asarray(np.linalg.qr(np.concatenate([above, below], axis=1), mode="r"))
     return np.asarray(np.linalg.solve(r[:, :count, :count], r[:, :count, count:])[..., 0].T)
 
 
@@ -161,8 +161,8 @@ class Search:
         equations, random = self.equations, self.random
         each = max(1, min(each, self.budget // self.faces.shape[1]))
         faces = np.repeat(self.faces, each, axis=1)
-        width = np.tile(np.linspace(0, 1, each), self.faces.shape[1])
-        powers = random.uniform(-5, 9, len(width)) + random.normal(0, 4, faces.shape)
+        width = np.tile(np.linspace(0, 1, each) ** 0.6, self.faces.shape[1])
+        powers = random.uniform(-10, 10, len(width)) + random.normal(0, 5, faces.shape)
         x = equations.scale[:, None] * np.exp(width * powers) * faces
         x[equations.signed] *= random.choice([-1, 1], x[equations.signed].shape)
         return self._with_parameter(x)
@@ -177,36 +177,52 @@ class Search:
             system = equations.system.with_values(equations.arguments(equations.values(u))[3])
             part = Subsystem(system, equations.active, equations.initial, equations.clock)
             with np.errstate(all="ignore"):
-                end = part.relax(start) if self.size > 12 else None
+                end = part.relax(start)
             found.append(start if end is None else end)
         return self._with_parameter(np.array(found).T)
 
     def points(self) -> Array:
         """The steady states found, one to a column, the disease-free one first if it is steady."""
         equations = self.equations
-        found = [newton(equations, self._settled()), newton(equations, self.starts(64))]
-        points = self._credible(distinct(np.hstack(found)))
-        if self.size <= 60 and points.size:
-            points = distinct(np.hstack([points, newton(equations, self._neighbours(points))]))
-        return self._credible(points)
+        found = [newton(equations, self._settled()), newton(equations, self.starts(100))]
+        points, done = self._credible(distinct(np.hstack(found))), 0
+        for _ in range(3):
+            if done < points.shape[1]:
+                more, done = newton(equations, self._neighbours(points, done)), points.shape[1]
+                points = self._credible(distinct(np.hstack([points, more])))
+        return points
 
     def _credible(self, points: Array) -> Array:
         return points[:, [not is_mirage(self.equations, u) for u in points.T]]
 
-    def _neighbours(self, points: Array) -> Array:
-        """Starts between the states found, and beside each: a saddle's basin can be narrow."""
-        starts, points = [], points[:, :: 1 + points.shape[1] // 24]
-        for n, u in enumerate(points.T):
-            direction = softest(self.equations, u)[1]
+    def _neighbours(self, points: Array, first: int = 0) -> Array:
+        """Starts near the states found, whose saddles and threshold states have narrow basins.
+
+        They lie along the softest direction, between two states, and on the other faces.
+        """
+        equations, starts = self.equations, []
+        usual = self._with_parameter(equations.scale[:, None])[:, 0]
+        faces = np.vstack(
+            [self.faces, np.ones((len(points) - self.size, self.faces.shape[1]), bool)]
+        )
+        levels = np.linspace(-20, 8, 8)[:, None]
+        for u in points.T[first :: 1 + (points.shape[1] - first) // 16]:
+            direction, occupied = softest(equations, u)[1], np.isfinite(u)
             starts += [u + s * x * direction for s in (-1, 1) for x in (0.003, 0.05, 0.5, 2, 5)]
-            starts += [(u + v) / 2 for v in points.T[:n] if np.isfinite(distance(u, v))]
-        return np.array(starts).T
+            starts += [(u + v) / 2 for v in points.T[:16] if 0 < distance(u, v) < np.inf]
+            for face in faces.T:
+                fills = usual + levels if (face & ~occupied).any() else usual[None]
+                starts += list(np.where(face, np.where(occupied, u, fills), -np.inf))
+        most = min(len(starts), self.budget, 1500)
+        return np.array(starts)[self.random.choice(len(starts), most, replace=False)].T
 
     def seeds(self) -> Array:
         """Steady states all over the parameter's range. A free parameter finds small isolas."""
         equations = self.equations
         found = [newton(equations, self._settled()), newton(equations, self.starts(160))]
         found.append(newton(equations, self.starts(60), free=True))
+        if (points := np.hstack(found)).size:
+            found.append(newton(equations, self._neighbours(points)))
         return np.hstack(found)
 
 

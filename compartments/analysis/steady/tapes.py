@@ -53,8 +53,10 @@ def least_terms(tape: Tape, values: Mapping[int, float], moving: set[int]) -> di
             least[slot] = min(filter(None, terms), default=0.0)
         elif op in ("neg", "/"):
             least[slot] = least[args[0]] / (abs(values[args[1]]) or 1 if op == "/" else 1)
-        else:
-            least[slot] = abs(value)
+        elif op == "^" and 0 < values[args[1]] <= 8 and least[args[0]] < 1e30:
+            least[slot] = least[args[0]] ** values[args[1]]
+        else:  # a logarithm or a sine is small where its argument balances, and is no small term
+            least[slot] = 1.0 if op in ("log", "log10", "sin", "cos") else abs(value)
     return least
 
 

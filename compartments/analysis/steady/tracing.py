@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compartments.analysis.steady.equations import SteadyEquations
 from compartments.analysis.steady.search import SINGULAR
@@ -63,7 +64,7 @@ class Curve:
 
     def corrected(self, guess: Array, normal: Array) -> Array | None:
         """The steady point in the plane through a guess."""
-        v = guess
+        v: Array = guess
         for _ in range(10):
             residual, slopes = self.equations.linearised(self.whole(v))
             matrix, error = np.vstack([slopes[:, self.free], normal]), np.abs(residual).max()
@@ -72,7 +73,7 @@ class Curve:
             if error < 2e-15:
                 return v
             step = np.linalg.lstsq(matrix, np.append(residual, 0), rcond=1e-15)[0]
-            v = v - (step - normal * (normal @ step))
+            v = np.subtract(v, step - normal * (normal @ step))
             if error < 1e-14 or (error < 1e-8 and np.abs(step).max() < 1e-9):
                 return v
         return None
@@ -168,9 +169,9 @@ class Curve:
             v = np.where(fading, -np.inf, v - outward / outward[fading].max())
         return self.equations.values(self.whole(v))
 
-    def holds(self, points: Array) -> Array:
+    def holds(self, points: Array) -> NDArray[np.bool_]:
         """Which steady points (columns) lie on this curve."""
-        held = (np.isfinite(points).T == np.isfinite(self._seed)).all(axis=1)
+        held = (np.isfinite(self._seed) == np.isfinite(points).T).all(axis=1)
         v, nodes = points[self.free][:, held].T, self.nodes
         on = np.linalg.norm(v - nodes[0], axis=1) < 1e-6
         for a, b in itertools.pairwise(nodes):
@@ -183,7 +184,7 @@ class Curve:
         return np.asarray(held)
 
 
-def _near(points: Array, a: Array, b: Array, overhang: float = 0.0, width: float = 0.06) -> Array:
+def _near(points: Array, a: Array, b: Array, overhang: float = 0.0, width: float = 0.06) -> Any:
     """Whether points (rows) lie in a thin tube round a segment."""
     chord = b - a
     square = max(float(chord @ chord), 1e-300)

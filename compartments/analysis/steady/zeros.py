@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from compartments.model.errors import ConvergenceError
 from compartments.model.operations import Array
@@ -54,7 +55,7 @@ class Scan:
                 )
             self.grid = np.union1d(self.grid, (self.grid[:-1] + self.grid[1:])[split] / 2)
 
-    def _doubtful(self) -> Array:
+    def _doubtful(self) -> NDArray[np.bool_]:
         widths = np.diff(self.grid)[:, None]
         if len(widths) < 2:
             return np.ones(len(widths), dtype=bool)
