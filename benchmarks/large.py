@@ -1,9 +1,10 @@
 """SEIR with 16 ages and many patches. As a script: one new process's times and memory, as JSON."""
 
 import json
-import resource
+import re
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -60,8 +61,9 @@ def measure(patches, mixing):
     marks.append(time.perf_counter())
     cm.simulate(model, TIMES)
     marks.append(time.perf_counter())
-    unit = 1 if sys.platform == "darwin" else 1024
-    return [np.diff(marks).tolist(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit]
+    # Linux only. The portable figure, ru_maxrss, would count the parent process's memory.
+    (peak,) = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    return [np.diff(marks).tolist(), 1024 * int(peak)]
 
 
 if __name__ == "__main__":

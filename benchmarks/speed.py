@@ -1,6 +1,6 @@
 """The figures of docs/performance.md: ``python benchmarks/speed.py [PART ...]``.
 
-It needs the ``bench`` extra, a C compiler (for JiTCDDE), and an otherwise idle machine.
+It needs Linux, the ``bench`` extra, a C compiler (for JiTCDDE), and an otherwise idle machine.
 """
 
 import functools

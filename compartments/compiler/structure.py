@@ -46,8 +46,8 @@ class Structure:
         names, slots = self.states + self.parameters, self.state_slots + self.parameter_slots
         self._named = {(name, tape.zero): slot for name, slot in zip(names, slots, strict=True)}
 
-        for name in self._quantities:
-            self._name(name, tape.zero)
+        for name, expression in self._quantities.items():  # each comes after those that it reads
+            self._named[name, tape.zero] = self._lower(expression, tape.zero)
         self.rates = {name: self.slot(x) for name, x in model.meaning.rates.items()}
         self.arrivals = {
             name: self.rates[name] if x is model.meaning.rates[name] else self.slot(x)
@@ -158,13 +158,15 @@ class Structure:
     def _weighted(self, term: Expression, lag: int, long: bool) -> tuple[int, int]:
         """A term as (constant weight, value), so that ``c_ij*I_j/N_j`` shares ``I_j/N_j``."""
         tape = self.tape
+        if is_op(term, "*"):
+            factors = [self._lower(factor, lag) for factor in term.children]
+            if len(factors) == 2 and not tape.varies[factors[0]] and tape.varies[factors[1]]:
+                return factors[0], factors[1]  # nearly every term of a contact matrix
+            weight = tape.product(*(x for x in factors if not tape.varies[x]))
+            return weight, tape.product(*(x for x in factors if tape.varies[x]))
         if is_op(term, "neg"):
             weight, value = self._weighted(term.children[0], lag, long)
             return tape.negative(weight), value
-        if is_op(term, "*"):
-            factors = [self._lower(factor, lag) for factor in term.children]
-            weight = tape.product(*(x for x in factors if not tape.varies[x]))
-            return weight, tape.product(*(x for x in factors if tape.varies[x]))
         if long and is_op(term, "/"):
             weight, value = self._weighted(term.children[0], lag, long)
             return weight, tape.step("/", value, self._lower(term.children[1], lag))

@@ -33,9 +33,11 @@ class Tape:
 
     def step(self, op: str, *args: int, data: Any = None) -> int:
         """The slot of this step, appended if it is new."""
+        key = op, args, data
+        if (known := self._slots.get(key)) is not None:
+            return known
         with _APPENDING:
-            slot = self._slots.setdefault((op, args, data), len(self.ops))
-            if slot == len(self.ops):
+            if key not in self._slots:
                 varies = _LEAVES.get(op, 0)
                 for arg in args:
                     varies |= self.varies[arg]
@@ -43,7 +45,8 @@ class Tape:
                 self.args.append(args)
                 self.data.append(data)
                 self.varies.append(varies)
-        return slot
+                self._slots[key] = len(self.ops) - 1
+        return self._slots[key]
 
     def number(self, value: float) -> int:
         return self.step("number", data=float(value))

@@ -144,11 +144,12 @@ def test_a_compartment_that_empties_in_finite_time(rate, infected, backend):
 @pytest.mark.parametrize("lag", ["", "(t - 0.001)"])
 def test_no_epidemic_grows_from_rounding_errors(lag, backend):
     model = make(
-        {"A": 100, "S": 100, "I": 0},
-        (None, "A", "1.63 + 0.01*S"),
-        ("A", "S", "27300*A"),
+        {"A": 100, "B": 10, "I": 0, "S": 100},
+        (None, "A", "1.63 + 0.0167*sqrt(S)"),
+        ("A", "B", "27300*A"),
+        ("B", None, "0.00187*B*S"),
+        ("B", "S", "0.11*B"),
         ("S", "I", f"0.036*S*I{lag}/(1 + I)"),
-        ("S", None, "1e4*I + 0.02*S"),
         infected="I",
     )
     assert not cm.simulate(model, 200, backend=backend)["I"].any()
