@@ -47,7 +47,12 @@ class PopulationBound(Displayed):
         yield f"d{n}/dt = {from_sympy(self.equation)}"
         if self.kind == "bounded":
             yield f"d{n}/dt <= {from_sympy(self.comparison)}, while no size is negative"
-            yield f"In the long run {n} <= {from_sympy(self.bound)} = {self.value:.6g}"
+            formula = (
+                f"{from_sympy(self.bound)} = "
+                if self.bound is not None and self.bound.free_symbols
+                else ""
+            )
+            yield f"In the long run {n} <= {formula}{self.value:.6g}"
         elif self.kind == "unknown":
             yield "No bound was found. That does not show that there is none."
         else:

@@ -47,10 +47,6 @@ class SpecialPoint(Displayed):
         """The period of the cycles that are born at a Hopf point."""
         return 2 * math.pi / self.frequency if self.frequency else None
 
-    def sizes(self, names: Sequence[str]) -> Array:
-        """Some compartments' sizes as a vector, with the parameter last."""
-        return np.array([*(self.state[name] for name in names), self.value])
-
     @property
     def details(self) -> str:
         if self.frequency is None:
@@ -61,6 +57,11 @@ class SpecialPoint(Displayed):
         yield f"{self.kind.capitalize()} at {self.parameter} = {self.value:.8g}"
         yield from filter(None, [self.details])
         yield Table((), [(name, "=", size) for name, size in self.state.items()])
+
+
+def vector(point: SpecialPoint, names: Sequence[str]) -> Array:
+    """Some compartments' sizes at a point, with the parameter last."""
+    return np.array([*(point.state[name] for name in names), point.value])
 
 
 def runs(stability: Sequence[str]) -> list[tuple[str, slice]]:
@@ -148,6 +149,8 @@ class Survey:
         self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
         self._whole = functools.cache(self._roots)
         nodes = curve.lengths.tolist()
+        self._regularity = functools.cache(lambda s: regularity(self.equations, curve.at(s)))
+        self._usual_regularity = float(np.median([self._regularity(s) for s in nodes])) or 1.0
         #: Zero eigenvalues all along the curve, as on the edge of a continuum.
         self._zeros = min(
             int((np.abs(x.roots) <= x.margins).sum()) for x in map(self._whole, nodes)
@@ -173,7 +176,8 @@ class Survey:
     def _roots(self, length: float) -> Spectrum:
         """Beside a crossing of two curves the point is less exact, and so are its roots."""
         linear = self.linear(length)
-        spectrum, firmness = linear.spectrum(2), regularity(self.equations, self.curve.at(length))
+        spectrum = linear.spectrum(2)
+        firmness = self._regularity(length) / self._usual_regularity
         if firmness > 1e-3:
             return spectrum
         doubt = 1e-14 * linear.rates.max() / max(firmness, 1e-8)

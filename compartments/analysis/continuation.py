@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ import attrs
 import networkx as nx
 import numpy as np
 
-from compartments.analysis.branches import Branch, SpecialPoint, Survey
+from compartments.analysis.branches import Branch, SpecialPoint, Survey, vector
 from compartments.analysis.steady import search
 from compartments.analysis.steady.equations import (
     Range,
@@ -79,7 +79,7 @@ def parametrised(
 
 def _same(equations: SteadyEquations, a: SpecialPoint, b: SpecialPoint) -> bool:
     """Whether two branches, or two equal eigenvalues, have led to one point."""
-    u, v = (equations.point(point.sizes(equations.names)) for point in (a, b))
+    u, v = (equations.point(vector(point, equations.names)) for point in (a, b))
     return bool(
         a.kind == b.kind
         and abs(u[-1] - v[-1]) < 1e-7
@@ -115,7 +115,8 @@ def require_finished(curve: Curve) -> None:
 def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
     """Follow a curve from each steady point found that lies on none so far."""
     searcher, surveys, singular = search.Search(equations), list[Survey](), list[Array]()
-    found = np.column_stack([searcher.seeds(), *_proven_points(equations)])
+    proven = list(_proven_points(equations))
+    found = np.column_stack([searcher.seeds(), *proven])
     at_end = np.isin(found[-1], equations.ends)
     # A rate of exactly 0 often makes a continuum, which belongs to no branch.
     seeds = np.hstack([found[:, ~at_end], found[:, at_end & (found[-1] != 0)]])
@@ -136,11 +137,24 @@ def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
                 f"There are more than {MOST_BRANCHES} branches. Use a narrower range, or fewer "
                 "independent groups."
             )
-        for point in _neighbours(surveys[-1]):
-            known = any(each.curve.holds(point[:, None])[0] for each in surveys)
-            if not known and starts_a_curve(equations, point):
+        for point in _on_none(_neighbours(surveys[-1]), surveys):
+            if starts_a_curve(equations, point):
                 seeds = np.column_stack([seeds, point])
+    if len(lost := _on_none(proven, surveys)) > 1:
+        raise _ill_conditioned(equations, lost[0])
     return surveys, _remarks(equations, searcher, surveys, _continua(equations, singular, surveys))
+
+
+def _on_none(points: Iterable[Array], surveys: list[Survey]) -> list[Array]:
+    return [u for u in points if not any(x.curve.holds(u[:, None])[0] for x in surveys)]
+
+
+def _ill_conditioned(equations: SteadyEquations, u: Array) -> ConvergenceError:
+    return ConvergenceError(
+        f"The branch through {equations.describe(equations.values(u))} is too ill-conditioned to "
+        "follow. If some rates are a billion times the others, merge the compartments that they "
+        "join."
+    )
 
 
 def _proven_points(equations: SteadyEquations) -> Iterator[Array]:
@@ -172,15 +186,11 @@ def _continua(
         faces.setdefault(f"({listing(occupied, 6)})", []).append(u)
     found = []
     for face, points in faces.items():
-        real = [u for u in points[:8] if not search.is_mirage(equations, u)]
-        lost = [u for u in real if not any(x.curve.holds(u[:, None])[0] for x in surveys)]
+        lost = _on_none((u for u in points[:8] if not search.is_mirage(equations, u)), surveys)
         if any(search.on_continuum(equations, u) for u in lost):
             found.append(face)
         elif sum(search.softest(equations, u)[0] < search.SINGULAR for u in lost) > 3:
-            raise ConvergenceError(
-                f"The equilibria that hold {face} are too ill-conditioned to follow. If some rates "
-                "are a billion times the others, merge the compartments that they join."
-            )
+            raise _ill_conditioned(equations, lost[0])
     return found
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from compartments.analysis.branches import SpecialPoint, along, runs, stretches
+from compartments.analysis.branches import SpecialPoint, along, runs, stretches, vector
 from compartments.analysis.continuation import Continuation, continuation, parametrised
 from compartments.analysis.steady import orbits
 from compartments.analysis.steady.equations import Range, SteadyEquations
@@ -127,7 +127,7 @@ class _Family:
         self.equations, self.shown = equations, shown
         #: How much finer than usual the mesh is, after steps that failed.
         self.finer = 1.0
-        centre = hopf.sizes(self.equations.names)
+        centre = vector(hopf, self.equations.names)
         self.problem = Collocation(equations, centre)
         self.stops = sorted({*equations.ends.tolist(), *map(self._coordinate, shown)})
         self.orbits = [self._at_rest(hopf)]
@@ -141,7 +141,7 @@ class _Family:
 
     def _at_rest(self, hopf: SpecialPoint) -> Orbit:
         mesh = np.linspace(0, 1, orbits.FEWEST_PIECES + 1)
-        u = self.problem.coordinates(hopf.sizes(self.equations.names)[:-1])
+        u = self.problem.coordinates(vector(hopf, self.equations.names)[:-1])
         rest = np.array([math.log(hopf.period or 1), self._coordinate(hopf.value)])
         return Orbit(mesh, np.tile(u, (orbits.FEWEST_PIECES * orbits.DEGREE, 1)), rest)
 

@@ -170,6 +170,14 @@ def test_lags_are_accounted_for():
     assert point.lyapunov == pytest.approx((2 - 3 * math.pi) / (10 + 2.5 * math.pi**2))
 
 
+def test_a_fast_exchange_is_followed_or_refused():
+    flows = ("S", "V", "k*S"), ("V", "S", "k*V"), ("V", None, "mu*V")
+    result = cm.continuation(open_sir(*flows, extra="V", k=1e6), "beta", (0, 0.001))
+    assert_points(result, ("transcritical", 2.2e-4), rel=1e-6)
+    with pytest.raises(cm.ConvergenceError, match="ill-conditioned"):
+        cm.continuation(open_sir(*flows, extra="V", k=1e10), "beta", (0, 0.001))
+
+
 def test_many_groups():
     assert_points(cm.continuation(groups(10), "beta", (0, 0.001)), ("transcritical", 1.1e-4))
     with pytest.raises(cm.AnalysisError, match="up to 100"):

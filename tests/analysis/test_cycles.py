@@ -16,7 +16,7 @@ WANING = sir(("R", "S", "5*R", {"transit": "tau"}), beta=0.3, gamma=0.2, tau=10)
         (library.load("ghosh", "fig5"), "r", (2.35, 2.45), "I", 120),
         (library.load("rai"), "tau", (0, 22), "I", 60),
         (hutchinson(), "tau", (1, 1.8), "x", 30),
-        (WANING.with_initial(S=800, I=200), "tau", (60, 150), "I", 70),
+        (WANING.with_initial(S=800, I=200), "tau", (60, 150), "I", 130),
     ],
     ids=["brusselator", "ghosh", "rai", "hutchinson", "closed"],
 )
@@ -63,7 +63,8 @@ def test_subcritical_cycles_turn_round_and_become_stable():
 def test_a_subcritical_cycle_parts_the_runs_that_return_from_those_that_leave():
     model = open_sir(("I", "R", "0.5*min(I, 5)"), beta=8.05e-4)
     result = cm.continuation(model, "beta", (7.9e-4, 8.05e-4))
-    (family,) = result.cycles
+    family, outer = result.cycles  # it turns round beyond the range, and comes back large
+    assert set(outer.stability) == {"stable"}
     assert (result.points[0].criticality, family.stability[-1]) == ("subcritical", "unstable")
     centre = cm.equilibria(model)[-1].state
     for factor, grows in ((0.9, False), (1.1, True)):

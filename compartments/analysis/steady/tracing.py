@@ -64,7 +64,7 @@ class Curve:
 
     def corrected(self, guess: Array, normal: Array) -> Array | None:
         """The steady point in the plane through a guess."""
-        v: Array = guess
+        v = guess
         for _ in range(10):
             residual, slopes = self.equations.linearised(self.whole(v))
             matrix, error = np.vstack([slopes[:, self.free], normal]), np.abs(residual).max()
@@ -73,9 +73,9 @@ class Curve:
             if error < 2e-15:
                 return v
             step = np.linalg.lstsq(matrix, np.append(residual, 0), rcond=1e-15)[0]
-            v = np.subtract(v, step - normal * (normal @ step))
+            v = v - (step - normal * (normal @ step))
             if error < 1e-14 or (error < 1e-8 and np.abs(step).max() < 1e-9):
-                return v
+                return np.asarray(v)
         return None
 
     def _longest_step(self, v: Array, tangent: Array) -> float:
