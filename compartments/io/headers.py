@@ -30,6 +30,7 @@ TIME_TITLES = {
     "temps",
     "tiempo",
 }
+UNIT_TITLES = {"unit", "dimension", "scale", "einheit", "unité", "unidad", "unidade", "unità"}
 PROSE_TITLES = {"", "description", "note", "comment", "meaning", "remark", "source", "reference"}
 TOTALS = {"total", "sum", "grand total"}
 _UNITS = re.compile(r" ?[(\[][^()\[\]]*[)\]]$")
@@ -77,14 +78,20 @@ def is_remark(row: Row) -> bool:
     return not (data or cell.readings or cell.stored or as_name(cell.text))
 
 
+def unit_row(sheet: Sheet, header: Row | None) -> Row:
+    """The row of units in brackets under a header, or an empty one."""
+    row = next((x for x in sheet.rows if header and x.number > header.number), None)
+    if row and all(
+        re.fullmatch(r"[(\[](\D.*|1/\D+|10\D.*)[)\]]|[(\[]1/\D+|-", x.text) for x in row
+    ):
+        return row
+    return Row(0, {})
+
+
 def below(sheet: Sheet, header: Row | None) -> list[Row]:
     """The rows of data: those under the header, but for remarks and a row of units."""
     rows = [x for x in sheet.rows if header is None or x.number > header.number]
-    if (
-        header
-        and rows
-        and all(re.fullmatch(r"[(\[]\D.*[)\]]|[(\[]1/\D+|-", x.text) for x in rows[0])
-    ):
+    if unit_row(sheet, header):
         for cell in rows.pop(0):
             check_not_percent(cell)
     if header is None and rows[1:] and len(rows[0]) == 1:

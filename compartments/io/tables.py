@@ -5,21 +5,32 @@ from __future__ import annotations
 import datetime
 import itertools
 import math
+import warnings
 from collections.abc import Mapping
 
-from compartments.io import headers
+from compartments.io import headers, scales
 from compartments.io.headers import as_name, below, name_in, title, titled
+from compartments.io.scales import Converter, Stated
 from compartments.io.sheets import Cell, Row, Sheet, read_sheet
 from compartments.io.text import as_path, within
-from compartments.model.errors import FileError, listing, shorten, suggestion, unknown
+from compartments.model.errors import (
+    CompartmentsWarning,
+    FileError,
+    listing,
+    shorten,
+    suggestion,
+    unknown,
+)
 from compartments.model.expression import Term
 from compartments.model.files import PathLike
 from compartments.model.model import Model
 from compartments.model.names import spell
 from compartments.model.schedules import Interpolated, Schedule
+from compartments.model.units import Unit
 
 Date = datetime.date | str
 _LAST_HEADER = 200
+_CALENDAR_YEARS = 1000
 
 
 def read_values(
@@ -35,7 +46,7 @@ def read_values(
     The options are needed only where a file is ambiguous, and the error then names the one.
     """
     with within(path):
-        return _values(read_sheet(as_path(path), sheet, encoding, decimal), column)
+        return _values(read_sheet(as_path(path), sheet, encoding, decimal), column, None)
 
 
 def read_schedules(
@@ -55,7 +66,7 @@ def read_schedules(
     """
     with within(path):
         table = read_sheet(as_path(path), sheet, encoding, decimal)
-        return _schedules(table, column, hold, start_date)
+        return _schedules(table, column, hold, start_date, None)
 
 
 def apply_table(
@@ -69,13 +80,15 @@ def apply_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Model:
-    """A model with a table's parameters and initial sizes, or its time-varying values."""
+    """A model with a table's parameters and initial sizes, or its time-varying values.
+
+    Units that the table states, also those of its times, are converted to the model's.
+    """
     with within(path):
         table = read_sheet(as_path(path), sheet, encoding, decimal)
         if _time_header(table) is None:
-            return with_values(model, _values(table, column))
-        schedules = _schedules(table, column, hold, start_date)
-        return model.with_parameters({_by_heading(model, k): x for k, x in schedules.items()})
+            return with_values(model, _values(table, column, model))
+        return model.with_parameters(_schedules(table, column, hold, start_date, model))
 
 
 def with_values(model: Model, values: Mapping[str, Term]) -> Model:
@@ -101,15 +114,16 @@ def _value_header(sheet: Sheet) -> Row | None:
     return next(iter(both + either), None)
 
 
-def _values(sheet: Sheet, column: str | None) -> dict[str, float]:
+def _values(sheet: Sheet, column: str | None, model: Model | None) -> dict[str, float]:
     header = _value_header(sheet)
     rows = below(sheet, header)
     if not rows:
         raise FileError("it has no rows of values.")
     if header is None and len(rows) == 2 and column is None and _is_across(*rows):
         pairs = [(rows[0][x], rows[1][x]) for x in sorted({*rows[0].cells, *rows[1].cells})]
+        stated = [list[Stated]() for _ in pairs]
     else:
-        pairs = _down(sheet, header or Row(0, {}), rows, column)
+        pairs, stated = _down(sheet, header or Row(0, {}), rows, column)
     if not pairs:
         raise FileError("its columns of names and values are empty.")
     names = _distinct(sheet, [name for name, _ in pairs])
@@ -118,7 +132,24 @@ def _values(sheet: Sheet, column: str | None) -> dict[str, float]:
         values[-1], sum(values[:-1]), rel_tol=1e-3
     ):
         pairs[-1][0].fail("this is a row of totals. Remove it.")
-    return dict(zip(names, values, strict=True))
+    converter, converted = Converter(model), {}
+    for name, value, (label, cell), units in zip(names, values, pairs, stated, strict=True):
+        factor = converter.factor(name, [*scales.in_heading(label), *units])
+        converted[name] = _scaled(cell, value, factor)
+    _warn(converter)
+    return converted
+
+
+def _scaled(cell: Cell, value: float, factor: float) -> float:
+    if not math.isfinite(result := value * factor):
+        cell.fail("in the stated units, this number is out of range. Correct the units.")
+    # Fifteen digits, so that 300 thousandths are the 0.3 of a clean file.
+    return value if factor == 1 else float(f"{result:.15g}")
+
+
+def _warn(converter: Converter) -> None:
+    for doubt in converter.finish():
+        warnings.warn(doubt, CompartmentsWarning, stacklevel=4)
 
 
 def _is_across(first: Row, second: Row) -> bool:
@@ -136,8 +167,8 @@ def _distinct(sheet: Sheet, cells: list[Cell]) -> list[str]:
 
 def _down(
     sheet: Sheet, header: Row, rows: list[Row], column: str | None
-) -> list[tuple[Cell, Cell]]:
-    """The name and the value in each row."""
+) -> tuple[list[tuple[Cell, Cell]], list[list[Stated]]]:
+    """The name and the value in each row, and the units stated for the value."""
     used = sorted({x for row in rows for x in row.cells})
     candidates = titled(header, headers.SYMBOL_TITLES) + titled(header, headers.NAME_TITLES) or used
     names = max(candidates, key=lambda x: sum(as_name(row[x].text) is not None for row in rows))
@@ -165,10 +196,21 @@ def _down(
     headers.check_not_percent(header[values])
     for row in rows if header else ():
         headers.check_unsplit(sheet, header, row, values)
-        for units in titled(header, {"unit"}):
-            if not row[values].text.endswith("%"):
-                headers.check_not_percent(row[units])
-    return [(row[names], row[values]) for row in rows if row[names].text or row[values].text]
+    rows = [row for row in rows if row[names].text or row[values].text]
+    common, beside = _above(sheet, header, values), scales.unit_columns(header, rows, values)
+    stated = []
+    for row in rows:
+        cells = [row[x] for x in beside if not (row[x].text == "%" == row[values].text[-1:])]
+        for cell in cells:
+            headers.check_not_percent(cell)
+        stated.append([*common, *(x for cell in cells for x in scales.in_cell(cell))])
+    return [(row[names], row[values]) for row in rows], stated
+
+
+def _above(sheet: Sheet, header: Row, column: int) -> list[Stated]:
+    """The units of a whole column: in its heading, or in a row of units."""
+    cells = header[column], headers.unit_row(sheet, header)[column]
+    return [x for cell in cells for x in scales.in_heading(cell)]
 
 
 def _column(header: Row, wanted: str) -> int:
@@ -199,14 +241,14 @@ def _holds_values(heading: Cell, cells: list[Cell]) -> bool:
     return title(heading) not in headers.PROSE_TITLES and (numeric or not texts)
 
 
-def _by_heading(model: Model, heading: str) -> str:
+def _by_heading(model: Model | None, heading: str) -> str:
     """The parameter that a heading in capitals stands for, if it can only be one."""
-    alike = [name for name in model.meaning.kinds if name.upper() == heading]
+    alike = [name for name in (model.meaning.kinds if model else ()) if name.upper() == heading]
     return alike[0] if len(alike) == 1 and sum(map(str.isalpha, heading)) > 1 else heading
 
 
 def _schedules(
-    sheet: Sheet, column: str | None, hold: bool, start_date: Date | None
+    sheet: Sheet, column: str | None, hold: bool, start_date: Date | None, model: Model | None
 ) -> dict[str, Interpolated]:
     if (header := _time_header(sheet)) is None:
         raise FileError("it has no column of times with rows under it. Head one 'time'.")
@@ -231,16 +273,27 @@ def _schedules(
     cells = [row[x] for x in columns for row in rows]
     numbers = sheet.numbers(cells if dated else cells + when)
     times = _days(when, start_date) if dated else numbers[len(cells) :]
+    converter, clock = Converter(model), header[clocks[0]]
+    unit = _above(sheet, header, clock.column)[:1] or scales.of_clock(clock)
+    if model and not dated and title(clock) == "year" and min(times) > _CALENDAR_YEARS:
+        converter.doubts.append(
+            f"The table begins in the year {min(times):g}, and a run begins at time 0 unless told "
+            "otherwise. Count the years from the start of the run."
+        )
+    step = converter.of_times([Stated(clock, Unit({"day": 1}))] if dated else unit)
+    times = [_scaled(cell, time, step) for cell, time in zip(when, times, strict=True)]
     order = sorted(range(len(rows)), key=times.__getitem__)
     for before, after in itertools.pairwise(order):
         if times[before] == times[after]:
             when[after].fail(f"this time is in row {when[before].row} too. Give each time once.")
-    return {
-        name: Interpolated(
-            [times[x] for x in order], [numbers[n * len(rows) + x] for x in order], hold
-        )
-        for n, name in enumerate(_distinct(sheet, [header[x] for x in columns]))
-    }
+    schedules = {}
+    for n, heading in enumerate(_distinct(sheet, [header[x] for x in columns])):
+        name, places = _by_heading(model, heading), [n * len(rows) + x for x in order]
+        factor = converter.factor(name, _above(sheet, header, columns[n]))
+        values = [_scaled(cells[x], numbers[x], factor) for x in places]
+        schedules[name] = Interpolated([times[x] for x in order], values, hold)
+    _warn(converter)
+    return schedules
 
 
 def _date(cell: Cell) -> datetime.datetime | None:

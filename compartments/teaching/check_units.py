@@ -12,15 +12,15 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
+from compartments.model import units
 from compartments.model.errors import listing, shorten
 from compartments.model.expression import ONE, Apply, Expression, Name, Number, Past
 from compartments.model.model import Model
 from compartments.model.names import TIME
 from compartments.model.operations import COMPARISONS
-from compartments.teaching import units
+from compartments.model.units import Unit, product, read_units
 from compartments.teaching.drivers import Drivers
 from compartments.teaching.findings import Finding, base_name
-from compartments.teaching.units import Unit, product, read_units
 
 _ROUNDING = 0.02
 """A month may be 30 days, and a year 52 weeks."""

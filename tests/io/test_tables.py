@@ -220,6 +220,72 @@ def test_a_table_is_applied_to_a_model(file):
             cm.apply_table(model, file(text))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,Value (x10^-3)\nbeta,500",
+        "name,Value [×10⁻³ per day]\nbeta,500",
+        "name,Value ×10^-3\nbeta,500",
+        "name,value (1e-3),units\nbeta,3500,1/week",
+        "name,value\nbeta (per 1000 per day),500",
+        "name,value\n,(10^-3)\nbeta,500",
+        "name,value,units\nbeta,182.625,1/year",
+        "name,value,unit\nbeta,3.5,week⁻¹",
+        "name,value,unit\nbeta,3.5,/week",
+        "name,value,unit\nbeta,5,10^-1 contacts per day",
+        "name,value,unit\nbeta,0.5,1/time",
+        "name,value,unit\nbeta,0.5,-",
+        "name,value per week\nbeta,3.5",
+        "name,value (per week),unit\nbeta,3.5,1/week",
+        "beta,3.5,per week",
+        "beta (1/week),gamma\n3.5,0.1",
+        "name,value (2020)\nbeta (transmission rate),0.5",
+        "name,value [10]\nbeta (week 2),0.5",
+    ],
+)
+def test_stated_scales_and_units_become_the_models(file, text):
+    assert cm.apply_table(library.load("sir"), file(text)).constants["beta"] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "times", "values"),
+    [
+        ("week,beta\n0,0.4\n4,0.1", (0, 28), (0.4, 0.1)),
+        ("Time (hours),beta (1/week)\n0,7\n36,14", (0, 1.5), (1, 2)),
+        ("t,beta\n(weeks),(x10^-1)\n0,4\n4,1", (0, 28), (0.4, 0.1)),
+        ("time,beta\n0,0.4\n4,0.1", (0, 4), (0.4, 0.1)),
+    ],
+)
+def test_times_become_the_models(file, text, times, values):
+    model = cm.apply_table(library.load("sir"), file(text))
+    assert model.parameters["beta"].value == cm.Interpolated(times, values)
+
+
+def test_dates_in_a_model_that_counts_weeks(file):
+    weekly = library.load("sir").replace(time_unit="week")
+    model = cm.apply_table(weekly, file("date,beta\n2020-03-15,1"), start_date="2020-03-01")
+    assert model.parameters["beta"].value.times == (2,)
+
+
+def test_units_that_cannot_be_settled(file):
+    sir = library.load("sir")
+    assert cm.read_values(file("name,value (millions)\nS,1.5")) == {"S": 1.5e6}
+    for text, cause in (
+        ("name,value,units\ngamma,14,days", "1 over a duration"),
+        ("name,value (x10-3)\ngamma,14", "looks like a scale"),
+        ("name,value (1/day),units\ngamma,14,1/year", "two units"),
+    ):
+        with pytest.raises(cm.FileError, match=cause):
+            cm.apply_table(sir, file(text))
+    with pytest.warns(cm.CompartmentsWarning, match="mixes units of time"):
+        cm.read_values(file("name,value,units\na,1,1/day\nb,1,1/year"))
+    with pytest.warns(cm.CompartmentsWarning, match="year 2020"):
+        cm.apply_table(sir, file("year,beta\n2020,1\n2021,2"))
+    waning = builders.add_waning(sir, 0.1)
+    with pytest.warns(cm.CompartmentsWarning, match="multiplied by 0.142857"):
+        assert cm.apply_table(waning, file("omega (1/week),7")).constants["omega"] == 1
+
+
 CELLS = st.sampled_from(
     ["", "name", "value", "t", "a", "b", "1", "0,5", "2.5", '"', "(x)", "2020-01-01", "%"]
 )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import compartments as cm
 from compartments import builders, library
-from compartments.teaching.units import read_units
+from compartments.model.units import read_units
 
 
 def ratio(one, other):
