@@ -12,6 +12,7 @@ from compartments.model.errors import unknown
 from compartments.model.model import Model, as_model
 from compartments.model.names import spell
 from compartments.teaching.check_flows import lost_transfers, outflows
+from compartments.teaching.check_formulas import doubled_factors, shadowed_constants
 from compartments.teaching.check_marks import missing_marks
 from compartments.teaching.check_parts import short_totals, unreachable, unused_parameters
 from compartments.teaching.check_units import disagreeing_units
@@ -21,6 +22,8 @@ from compartments.teaching.findings import Findings, Kind, base_name
 _CHECKS = (
     outflows,
     lost_transfers,
+    doubled_factors,
+    shadowed_constants,
     unreachable,
     unused_parameters,
     missing_marks,

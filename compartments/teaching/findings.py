@@ -13,7 +13,9 @@ from compartments.model.errors import shorten
 from compartments.model.model import Model
 from compartments.model.parts import Compartment, Flow
 
-Kind = Literal["outflow", "nowhere", "unreachable", "unused", "infected", "total", "units"]
+Kind = Literal[
+    "outflow", "nowhere", "unreachable", "unused", "infected", "total", "units", "twice", "constant"
+]
 
 
 @attrs.frozen

@@ -250,3 +250,26 @@ def test_findings_print_and_keep_text_as_text():
     assert str(findings).startswith("1 finding\n") and findings[0].subject == "<b>"
     assert "&lt;b&gt;" in findings._repr_html_()
     assert str(cm.check(written(*SIR).graph)) == "No findings."
+
+
+@pytest.mark.parametrize(
+    ("flow", "rate", "kinds"),
+    [
+        ("recovery", cm.Linear("gamma*I"), ["twice"]),
+        ("recovery", 2 * cm.Linear("gamma*I/(1 + I)"), ["twice"]),
+        ("recovery", cm.Linear("gamma/(1 + I)"), []),
+        ("recovery", cm.MassAction("gamma", "I"), []),
+        ("infection", cm.MassAction("beta*S", "I"), ["twice"]),
+        ("infection", cm.MassAction("beta*I", "I"), ["twice"]),
+        ("infection", cm.MassAction("beta", "S*I"), ["twice"]),
+        ("infection", cm.StandardIncidence("beta/N", "I", "N"), ["twice"]),
+        ("infection", cm.Linear("beta*I/N"), []),
+        ("infection", "beta*cos(2*pi*t)^2*S*I/N", ["constant"]),
+        ("infection", "beta*pi*cos(2*pi()*t)^2*S*I/N", []),
+        ("infection", "beta*e^(-gamma)*S*I/N", ["constant"]),
+        ("infection", "beta*e^2*S*I/N", []),
+    ],
+)
+def test_formulas_that_say_something_else(flow, rate, kinds):
+    model = builders.replace_flow(library.load("sir"), flow, rate, parameters={"pi": 9, "e": 0.5})
+    assert [x.kind for x in cm.check(model, skip=["unused", "units"])] == kinds
