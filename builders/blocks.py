@@ -14,6 +14,8 @@ import attrs
 
 from compartments.builders.compartment_edits import add_copy, copy_name
 from compartments.builders.draft import Draft, Values, only
+from compartments.builders.echoes import Echoes, keep_in_step
+from compartments.builders.forms import summands
 from compartments.builders.notes import Names, said
 from compartments.builders.population import Census, give_deaths
 from compartments.builders.rewriting import from_source, retargeted, with_factor
@@ -161,14 +163,63 @@ def add_vaccination(
     )
     for key in infections if protection == "leaky" and not perfect else ():
         copy = from_source(draft.forms, leaving[key], name, leaving[key].target, widen)
-        draft.put(attrs.evolve(copy, rate=(1 - effect) * copy.rate), copy_name(copy, source, name))
+        copy = attrs.evolve(copy, rate=(1 - effect) * copy.rate)
+        draft.put_copy(copy, copy_name(copy, source, name))
     if waning is not None:
         law = Linear(draft.named(waning, f"omega_{name}", "rate at which the vaccine wanes"))
         draft.add_flow(name, source, law, f"waning_{name}")
-    constant = [x for x in census.losses(source) if not draft.forms.on_state(x)]
-    deaths = census.deaths(source) or constant
-    give_deaths(draft, census, name, source, widen(add(*deaths)) if deaths else False)
+    echoes = Echoes(draft.forms)
+    _share_losses(draft, census, echoes, source, name)
+    keep_in_step(draft, leaving, always=True)
+    _doubt_counts(draft, echoes, source, name)
     return draft.finish()
+
+
+def _share_losses(draft: Draft, census: Census, echoes: Echoes, source: str, name: str) -> None:
+    """The vaccinated die, and are eaten, as the susceptible are."""
+    model, forms, widen = draft.model, draft.forms, draft.changes[-1]
+    deaths = census.deaths(source) or [x for x in census.losses(source) if not forms.on_state(x)]
+    feeding = (x for x in model.flows.values() if x.source is None and x.target != source)
+    eaten = {
+        prey
+        for flow in feeding
+        if flow.target in forms.reads(model.rate(flow.name)) and flow.target not in model.infected
+        for prey in echoes.of_flow(flow).leaders
+    }
+    others = list(deaths)
+    for key, flow in model.flows.items():
+        if flow.source != source or (flow.target is not None and not flow.death):
+            continue
+        if (rate := with_factor(forms, model.rate(key), source, None)) is None:
+            continue
+        if flow.death or key in eaten or set(summands(rate)) <= set(deaths):
+            copy = from_source(forms, flow, name, flow.target, widen)
+            draft.put_copy(copy, copy_name(flow, source, name))
+            draft.notes.append(
+                f"{name} is left at the rate {widen(rate)} per head, as {source} is."
+            )
+            others = [x for x in others if x not in census.losses_by(flow)]
+        elif not any(model.compartments[x].pool for x in forms.compartments(rate)):
+            draft.doubts.append(
+                f"Flow {key!r} takes {source} out of the model, and is not declared a death, so "
+                f"{name} is spared it, but for any deaths that all share. If {name} should suffer "
+                f"it too, first use mark(model, {key!r}, death=True)."
+            )
+    give_deaths(draft, census, name, source, widen(add(*others)) if others else False)
+
+
+def _doubt_counts(draft: Draft, echoes: Echoes, source: str, name: str) -> None:
+    """Warn of counters and outputs that are a multiple of the susceptible, and of no flow."""
+    model = draft.model
+    counts = {k: model.rate(k) for k, x in model.flows.items() if x.target in echoes.tallies}
+    counts |= {key: model.meaning.quantities[key] for key in echoes.outputs}
+    for key, formula in counts.items():
+        terms = summands(echoes.of(formula).rest)
+        if any(with_factor(draft.forms, x, source, None) for x in terms):
+            draft.doubts.append(
+                f"{key!r} now reads {source} + {name} for {source}, as if the vaccine gave no "
+                "protection. If that is not meant, write it anew after adding vaccination."
+            )
 
 
 def add_quarantine(
@@ -240,7 +291,7 @@ def add_stages(model: Model, compartment: str, stages: int, *, exits: Names | No
     >>> add_stages(library.load("mokati"), "E", 2).equations["E_2"]
     '2*Omega*E_1 - 2*Omega*E_2 - mu*E_2'
     """
-    draft, _ = start(model, None)
+    draft, census = start(model, None)
     old, forms = draft.compartment(compartment), draft.forms
     if not isinstance(stages, numbers.Integral) or not 2 <= int(stages) <= MOST_STAGES:
         raise ModelError(f"stages is {stages!r}. Give a whole number from 2 to {MOST_STAGES}.")
@@ -248,6 +299,12 @@ def add_stages(model: Model, compartment: str, stages: int, *, exits: Names | No
     rates = {x.name: with_factor(forms, draft.model.rate(x.name), old.name, None) for x in outflows}
     steady = {k: x for k, x in rates.items() if x is not None and not forms.on_state(x)}
     ending = [x.name for x in outflows if x.name in steady and x.target and not x.death]
+    if not ending:
+        # With no transfer, the stay ends in the one loss that is not everyone's death.
+        shared = set(census.deaths(old.name))
+        own = [k for k, x in steady.items() if not set(summands(x)) <= shared]
+        own = own or (list(steady) if old.infected else [])
+        ending = own if len(own) == 1 else []
     ending = ending if exits is None else [flow.name for flow in draft.chosen(exits)]
     if not ending or not steady.keys() >= set(ending):
         raise ModelError(
@@ -272,6 +329,7 @@ def add_stages(model: Model, compartment: str, stages: int, *, exits: Names | No
     for flow in outflows:
         _leave_stages(draft, flow, names, flow.name in ending)
     _stage_values(draft, old.name, names)
+    keep_in_step(draft, [flow.name for flow in outflows])
     draft.notes.append(
         f"{old.name} is now the sum of {stages} stages, which end in {listing(ending)}. Its "
         f"initial size is in {names[0]}."
@@ -287,7 +345,7 @@ def _leave_stages(draft: Draft, flow: Flow, names: list[str], ends_chain: bool) 
         return
     for name in names:
         copy = from_source(draft.forms, flow, name, flow.target)
-        draft.put(copy, copy_name(flow, flow.source or "", name))
+        draft.put_copy(copy, copy_name(flow, flow.source or "", name))
 
 
 def _stage_values(draft: Draft, old: str, names: list[str]) -> None:

@@ -8,6 +8,7 @@ from types import EllipsisType
 import attrs
 
 from compartments.builders.draft import Draft, Values
+from compartments.builders.echoes import keep_in_step
 from compartments.builders.notes import Names, said
 from compartments.builders.population import Census, groups, settle
 from compartments.builders.rewriting import from_source, retargeted, rewritten, with_factor, without
@@ -171,7 +172,7 @@ def add_copy(
         if without(draft.model.rate(flow.name), zeros) != ZERO:
             copy = from_source(draft.forms, flow, part.name, flow.target)
             copy = rewritten(copy, lambda x: without(x, zeros).substitute(swaps))
-            copied.append(draft.put(copy, copy_name(flow, old.name, part.name)).name)
+            copied.append(draft.put_copy(copy, copy_name(flow, old.name, part.name)).name)
     draft.notes += said("It is left by", copied)
     crowded = (x.name for x in outflows if old.name in _per_head_reads(draft, x))
     draft.notes += said(f"Rates per head still read {old.name} alone, in", crowded)
@@ -180,10 +181,12 @@ def add_copy(
     draft.notes += said(f"It transmits, with weight {infectiousness}, in", reached)
     if not old.pool:
         settle(draft, census, part.name, [old.name], counted, False)
+    keep_in_step(draft, reached)
     others = (
         name
         for name, flow in draft.model.flows.items()
         if flow.source != old.name and name not in census.transmissions()
+        if draft.flows[name] == flow
         if {old.name} in draft.forms.drivers(draft.model.rate(name))
     )
     draft.notes += said(f"Still driven by {old.name} alone:", others)
@@ -210,6 +213,8 @@ def _spread(draft: Draft, census: Census, old: str, weight: Expression, new: str
     """Read ``old + weight*new`` for ``old`` wherever it transmits."""
 
     def widened(node: Expression) -> Expression:
+        if node in census.remainders:
+            return node
         if isinstance(node, Name | Past) and node.name == old:
             return add(node, weight * attrs.evolve(node, name=new))
         totals = [x for x in groups(draft.forms, node) if census.is_total(x)]

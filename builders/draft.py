@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from compartments.builders.forms import Forms
-from compartments.builders.notes import Names, described, listed, said, unused_name
+from compartments.builders.notes import Names, described, listed, said, unused_name, warn
 from compartments.builders.rewriting import rewritten
 from compartments.model.errors import ModelError, listing, unknown
 from compartments.model.events import Event, Pulse, Reset
@@ -44,6 +44,12 @@ class Draft:
         self.events = {event.name: event for event in model.events}
         self.scenarios = dict(model.scenarios)
         self.notes: list[str] = []
+        #: Notes that are also warnings.
+        self.doubts: list[str] = []
+        #: The flows that now do an old flow's work, where that is not the flow of its name alone.
+        self.heirs: dict[str, list[str]] = {}
+        #: What ``rewrite`` did to every formula.
+        self.changes: list[Change] = []
         for name, value in named_values(parameters, {}).items():
             new, old = Parameter(name, value), self.parameters.get(name)
             if old and old.value != new.value:
@@ -115,8 +121,19 @@ class Draft:
         self.flows[flow.name] = flow
         return flow
 
+    def rate(self, name: str) -> Expression:
+        flow = self.flows[name]
+        return flow.rate.expression(flow.source, flow.target)
+
+    def put_copy(self, copy: Flow, name: str) -> Flow:
+        """Add, under a new name, a flow that takes over part of the work of the one it copies."""
+        new = self.put(copy, name)
+        self.heirs.setdefault(copy.name, [copy.name]).append(new.name)
+        return new
+
     def rewrite(self, change: Change) -> list[str]:
         """Change every formula that may read the state. Returns the names of the parts changed."""
+        self.changes.append(change)
         before: dict[Any, Any] = {("flow", k): x for k, x in self.flows.items()}
         before |= {("quantity", k): x for k, x in self.definitions.items()}
         before |= {("event", k): x for k, x in self.events.items()}
@@ -159,14 +176,16 @@ class Draft:
             for name, x in self.parameters.items()
             if x.description and not any(name in each.parameters for each in sources)
         ]
-        notes = [*self.notes, *said("New parameters:", new)]
-        return model.replace(
+        notes = [*self.notes, *dict.fromkeys(self.doubts), *said("New parameters:", new)]
+        result = model.replace(
             **parts,
             parameters=self.parameters,
             scenarios=self.scenarios,
             scenario=model.scenario if model.scenario in self.scenarios else "",
             description=described(model.description, notes),
         )
+        warn(self.doubts, 2)
+        return result
 
     def _leave_base(self, base: Model) -> None:
         """Keep the base model's names as sums, since results are asked for by them."""

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from compartments.builders.builder import ModelBuilder
 from compartments.builders.draft import Values
-from compartments.builders.forms import factors, product
+from compartments.builders.forms import factors, product, summands
 from compartments.builders.notes import Names, said, spelt, unused_name
 from compartments.builders.pairing import Pairing, Stream
 from compartments.builders.pasted import Line, Reader, read_lines
 from compartments.builders.terms import Expander, written_out
-from compartments.model.errors import ModelError, unknown
+from compartments.model.errors import ExpressionError, ModelError, unknown
 from compartments.model.expression import Expression, Name, Term, is_op
 from compartments.model.law import Rate
 from compartments.model.laws import Linear
@@ -20,6 +20,7 @@ from compartments.model.model import Model, named_values
 from compartments.model.names import GREEK
 from compartments.model.parts import default_flow_name
 from compartments.model.schedules import Schedule
+from compartments.teaching.check_formulas import own_pi_in_angles
 
 MOST_EQUATIONS = 300
 
@@ -83,7 +84,13 @@ def from_equations(
     for key, expression in definitions.items():
         builder.define(key, expression)
     flows.add_to(builder, not_people)
-    return builder.parameters({**numbers, **values}).build()
+    model = builder.parameters({**numbers, **values}).build()
+    for where in own_pi_in_angles(model):
+        raise ExpressionError(
+            f"In {where}, pi stands in an angle, and may be 3.14159... or your own pi. Write pi() "
+            "for the number, or rename yours."
+        )
+    return model
 
 
 def _doubtful_products(products: Mapping[str, list[str]], states: list[str]) -> list[str]:
@@ -108,6 +115,24 @@ def _states(lines: list[Line]) -> list[str]:
     return states
 
 
+def _remainders(
+    name: str, equation: Expression, infected: set[str], quantities: Mapping[str, Expression]
+) -> Iterator[Expression]:
+    """Brackets such as N - E - I by which others infect. Multiplied out, they would be lost."""
+    for negative, above, _ in map(factors, summands(equation)):
+        for bracket in () if negative else above:
+            others = {
+                k for x in above if x is not bracket for k in x.substitute(quantities).names()
+            }
+            if _takes_away(bracket, name) and others & infected - {name}:
+                yield bracket
+
+
+def _takes_away(bracket: Expression, name: str) -> bool:
+    terms = [x for x in summands(bracket) if name in x.names()]
+    return is_op(bracket, "+") and bool(terms) and all(factors(x)[0] for x in terms)
+
+
 def _paired(
     equations: Mapping[str, Expression],
     definitions: Mapping[str, Expression],
@@ -123,8 +148,10 @@ def _paired(
         if is_op(x, "+") and set(x.children) <= set(map(Name, equations))
     }
     others = {k: x for k, x in definitions.items() if k not in totals}
+    kept = [x for key in infected for x in _remainders(key, equations[key], infected, full)]
     named, opened = (
-        Pairing(equations, full, Expander(each, totals), infected, pools) for each in ({}, others)
+        Pairing(equations, full, Expander(each, totals, kept), infected, pools)
+        for each in ({}, others)
     )
 
     def joined(pairing: Pairing) -> set[tuple[str, str]]:
@@ -144,6 +171,7 @@ class _Flows:
         definitions: Mapping[str, Expression],
     ) -> None:
         self.pairing, self.states, self.infected = pairing, states, infected
+        self.quantities = written_out(definitions)
         varying = [*states, *(key for key in definitions if pairing.reads(Name(key)))]
         self.rates = {
             x: pairing.expander.written(x.terms, [x.source or "", *varying])
@@ -165,10 +193,16 @@ class _Flows:
         gains = [x for x in self.rates if x.source is None and x.target in infected]
         gains = [x for x in gains if any(each & infected for each in varying(x))]
         found = [x for x in gains if self.drivers(x) - infected]
-        if found or any(map(self.crosses, self.rates)):
-            return found
-        # The susceptible have no equation of their own, and stand in the rate as N - I, say.
-        return [x for x in gains if min(x.terms.values()) < 0 or len(varying(x)) > 1]
+        # The susceptible may have no equation of their own, and stand in the rate as N - I, say.
+        if not found and not any(map(self.crosses, self.rates)):
+            return [x for x in gains if min(x.terms.values()) < 0 or len(varying(x)) > 1]
+        return [x for x in gains if x in found or self._saturates(x)]
+
+    def _saturates(self, stream: Stream) -> bool:
+        """Whether a gain that others cause stops as its target fills up, as a*I*(M - Y) does."""
+        target, quantities = stream.target or "", self.quantities
+        above = (x.substitute(quantities) for x, power in stream.first if power > 0)
+        return target not in self.drivers(stream) and any(_takes_away(x, target) for x in above)
 
     def crosses(self, stream: Stream) -> bool:
         uninfected = stream.source is not None and stream.source not in self.infected

@@ -8,7 +8,8 @@ from types import EllipsisType
 import attrs
 
 from compartments.builders.draft import Draft, Values
-from compartments.builders.notes import Names, listed, said
+from compartments.builders.echoes import keep_in_step, note_new_route
+from compartments.builders.notes import Names, listed, said, spelt
 from compartments.builders.population import Census
 from compartments.builders.rewriting import from_source, retargeted
 from compartments.model.errors import ModelError, listing
@@ -46,6 +47,9 @@ def add_flow(
     marks = {"infection": infection, "transit": transit, "survival": survival, "death": death}
     flow = draft.add_flow(source, target, rate, name, description=description, **marks)
     draft.notes.append(f"Added {flow.name}, {_route(flow)}.")
+    marked = draft.model.infected
+    if infection or (infection is None and flow.source not in (None, *marked) and target in marked):
+        note_new_route(draft, flow)
     return draft.finish()
 
 
@@ -55,6 +59,7 @@ def remove_flow(model: Model, flows: Names) -> Model:
     for flow in draft.chosen(names):
         del draft.flows[flow.name]
     draft.notes += said("Removed", names)
+    keep_in_step(draft)
     base = _base_with(draft, names)
     return draft.finish(base=base and remove_flow(base, names))
 
@@ -64,6 +69,7 @@ def replace_flow(model: Model, flow: str, rate: Rate, *, parameters: Values | No
     draft = Draft(model, parameters)
     draft.put(attrs.evolve(_one(draft, flow), rate=as_law(rate)))
     draft.notes.append(f"Replaced the rate of {flow}.")
+    keep_in_step(draft, [flow])
     return draft.finish()
 
 
@@ -80,6 +86,7 @@ def scale_flow(
     for flow in draft.chosen(names):
         draft.put(attrs.evolve(flow, rate=factor * flow.rate))
     draft.notes.append(f"Scaled {listing(names)} by {factor}.")
+    keep_in_step(draft, {flow.name for flow in draft.chosen(names)})
     base = _base_with(draft, names)
     known = {*base.meaning.kinds, *draft.parameters.keys() - draft.model.parameters} if base else ()
     if base is None or not set(factor.names()).issubset(known):
@@ -112,12 +119,13 @@ def delay_flow(
     draft = Draft(model, parameters)
     for flow in draft.chosen(flows):
         if lag is not None:
-            draft.put(attrs.evolve(flow, rate=Delayed(flow.rate, lag, listed(of))))
+            draft.put(attrs.evolve(flow, rate=Delayed(flow.rate, lag, spelt(of))))
             draft.notes.append(
                 f"{flow.name} reads {listing(listed(of)) or 'the state'} at t - {lag}."
             )
         elif transit is not None:
             _give_transit(draft, flow, as_expression(transit), survival)
+    keep_in_step(draft, {flow.name for flow in draft.chosen(flows)})
     return draft.finish()
 
 
@@ -173,6 +181,7 @@ def redirect_flow(
         new = retargeted(old, end_name(target))
     draft.put(new)
     draft.notes.append(f"{flow} now runs {_route(new)}.")
+    keep_in_step(draft, [flow])
     return draft.finish()
 
 

@@ -111,6 +111,16 @@ class Forms:
         parts = [self.model.compartments[name] for name in members]
         return len(parts) > 1 and not all(x.infected or x.pool for x in parts)
 
+    def left_by(self, expression: Expression) -> set[str]:
+        """The compartments that a difference such as ``N - I - R`` or ``1 - x`` takes away."""
+        if body := self.body(expression):
+            return self.left_by(body)
+        terms = summands(expression)
+        taken = list(filter(self.on_state, terms))
+        if len(taken) == len(terms) or not all(factors(x)[0] and self.is_linear(x) for x in taken):
+            return set()
+        return self.compartments(expression)
+
     def drivers(self, expression: Expression) -> list[set[str]]:
         """The compartments of each weighted sum to which a rate, or a term of it, is due."""
         if self.is_linear(expression):

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 import attrs
+import networkx as nx
 
 from compartments.builders.comparison import twin_flows
 from compartments.builders.draft import Draft
 from compartments.builders.notes import said, unused_name
 from compartments.builders.population import Census, give_deaths, join_totals
-from compartments.builders.terms import same_formula
+from compartments.builders.terms import same_formula, shares_a_term
 from compartments.model.display import cell
 from compartments.model.errors import ModelError, listing, unknown
 from compartments.model.events import Event
@@ -188,23 +190,55 @@ def _merge_table(judge: _Judge, kind: str, ours: dict[str, Any], theirs: Mapping
             ours[name] = part
 
 
+def _route(flow: Flow) -> str:
+    return f"from {flow.source or 'outside'} to {flow.target or 'outside'}"
+
+
+def _are_rivals(one: Draft, ours: str, other: Draft, theirs: str) -> bool:
+    """Whether two flows may be one process, which would run twice if both were kept."""
+    first, second = one.flows[ours], other.flows[theirs]
+    if first.source != second.source:
+        shared = one.model.compartments.keys() & other.model.compartments.keys()
+        return ours == theirs and {first.source, second.source} - {None} <= shared
+    if first.target == second.target:
+        return True
+    rates = one.model.rate(ours), other.model.rate(theirs)
+    causes = [
+        set[str]().union(*draft.forms.drivers(rate)) - {first.source}
+        for draft, rate in zip((one, other), rates, strict=True)
+    ]
+    if all(causes) and causes[0].isdisjoint(causes[1]):
+        return False  # two strains, say
+    infect = one.model.is_infection(first) and other.model.is_infection(second)
+    return ours == theirs or infect or (first.source is not None and shares_a_term(*rates))
+
+
 def _merge_flows(judge: _Judge, one: Draft, other: Draft, twins: Mapping[str, str]) -> None:
-    """Flows with the same ends are rivals, where each model has one that the other lacks."""
-    rivals: dict[tuple[str | None, str | None], tuple[list[Flow], list[Flow]]] = {}
-    for side, (draft, same) in enumerate(((one, set(twins.values())), (other, set(twins)))):
-        for flow in (x for name, x in draft.flows.items() if name not in same):
-            rivals.setdefault((flow.source, flow.target), ([], []))[side].append(flow)
+    """Of the flows that only one model has, rivals are settled together."""
+    lone = [
+        [(side, name) for name in draft.flows if name not in same]
+        for side, (draft, same) in enumerate(((one, set(twins.values())), (other, set(twins))))
+    ]
+    rivals = nx.empty_graph([*lone[0], *lone[1]])
+    rivals.add_edges_from(
+        (a, b) for a, b in itertools.product(*lone) if _are_rivals(one, a[1], other, b[1])
+    )
     arriving = []
-    for (source, target), (ours, theirs) in rivals.items():
+    for group in nx.connected_components(rivals):
+        ours = [one.flows[x[1]] for x in lone[0] if x in group]
+        theirs = [other.flows[x[1]] for x in lone[1] if x in group]
         choice: Choice = "both"
         if ours and theirs:
+            routes = {_route(x) for x in ours + theirs}
             sides = (
-                " and ".join(f"{x.name} = {draft.model.rate(x.name)}" for x in flows)
+                " and ".join(
+                    f"{x.name}{f' ({_route(x)})' * (len(routes) > 1)} = {draft.model.rate(x.name)}"
+                    for x in flows
+                )
                 for draft, flows in ((one, ours), (other, theirs))
             )
-            conflict = (
-                f"flows from {source or 'outside'} to {target or 'outside'}: {'; '.join(sides)}"
-            )
+            where = min(routes) if len(routes) == 1 else "that do one job by different routes"
+            conflict = f"flows {where}: {'; '.join(sides)}"
             choice = judge.choose([x.name for x in ours + theirs], conflict, both=True)
         for flow in ours if choice == "second" else ():
             del one.flows[flow.name]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import attrs
 
-from compartments.builders.forms import factors, product
+from compartments.builders.forms import factors, product, summands
 from compartments.builders.readings import Readings, Scaled, rescaled
 from compartments.builders.strata import Rows
 from compartments.model.expression import (
@@ -27,12 +27,14 @@ from compartments.model.expression import (
 class Meeting:
     """The compartments that meet (``own``, until their factor is found) and are met (``others``).
 
-    ``theirs`` are the parameters that a law puts with the others.
+    ``theirs`` are the parameters that a law puts with the others. ``remainders`` are differences
+    such as ``N - I``, which meet in place of a compartment.
     """
 
     own: frozenset[str]
     others: frozenset[str]
     theirs: frozenset[str]
+    remainders: frozenset[Expression] = frozenset()
 
 
 class Mixing:
@@ -100,6 +102,13 @@ class Mixing:
         readings, forms = self._readings, self._forms
         negative, above, below = factors(node / total if total else node)
         done: dict[int, Scaled] = {}
+        for position, factor in enumerate(above):
+            if factor in meeting.remainders:
+                above[position], size = self._counted(factor)
+                below += size
+                done[id(above[position])] = readings.scaled(above[position])
+                meeting = attrs.evolve(meeting, own=frozenset(), remainders=frozenset())
+                break
         own = [x for x in above if set() < forms.compartments(x) <= meeting.own]
         for factor in sorted(own, key=lambda x: not forms.is_linear(x))[:1]:
             done[id(factor)] = readings.scaled(factor)
@@ -119,6 +128,18 @@ class Mixing:
         bottom = [self._mixed(x, meeting, None) for x in below]
         degree = sum(x for _, x in top) - sum(x for _, x in bottom)
         return product(negative, [x for x, _ in top], [x for x, _ in bottom]), degree
+
+    def _counted(self, remainder: Expression) -> tuple[Expression, list[Expression]]:
+        """``1 - I/N`` as ``N - I`` and its divisor, which may then be each stratum's own."""
+        terms = [factors(x) for x in summands(remainder)]
+        size = next((below for negative, _, below in terms if negative), [])
+        if len(size) != 1 or any(below != size for negative, _, below in terms if negative):
+            return remainder, []
+        counts = (
+            product(True, above, []) if negative else product(False, above + size, below)
+            for negative, above, below in terms
+        )
+        return add(*counts), size
 
     def _quantity(self, node: Name | Past, meeting: Meeting, total: Expression | None) -> Scaled:
         """A named quantity such as a force of infection, as it acts on each stratum."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Iterable
 
-from compartments.model.errors import ModelError, listing, shorten
+from compartments.model.errors import CompartmentsWarning, ModelError, listing, shorten
 from compartments.model.names import spell
 from compartments.model.parts import Compartment, Definition, Flow
 
@@ -34,7 +36,14 @@ def listed(names: Names) -> list[str]:
 
 
 def spelt(names: Names) -> list[str]:
-    return [spell(name) for name in listed(names)]
+    """Names of compartments, which may also stand in one text: ``"E, I"``."""
+    return [spell(name) for each in listed(names) for name in re.findall(r"[^\s,;]+", each)]
+
+
+def warn(doubts: Iterable[str], depth: int) -> None:
+    """Warn the caller of an operation, which is ``depth`` calls above this one's."""
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, CompartmentsWarning, stacklevel=depth + 2)
 
 
 def unused_name(stem: str, *taken: Iterable[str]) -> str:

@@ -153,7 +153,9 @@ class Reader:
     """Reads right-hand sides, in which products may be written without a sign."""
 
     def __init__(self, known: Iterable[str], varying: Iterable[str], lines: list[Line]) -> None:
-        self._known = {*known, TIME}
+        self._declared = set(known)
+        # An undeclared pi is the number in an angle. Elsewhere, the model will refuse it.
+        self._known = {*self._declared, TIME, "pi"}
         #: Names that may be followed by (t - lag).
         self._varying = set(varying)
         self._arguments = {x.name: x.arguments for x in lines if x.kind == "value" and x.arguments}
@@ -171,6 +173,7 @@ class Reader:
     def expression(self, text: str) -> Expression:
         self._text = text
         tokens = self._joined(list(self._tokens(text)))
+        self._check_base([token for _, token in tokens])
         parts: list[str] = []
         # What stands before each open bracket, and before the last whole operand.
         openers, before, last = list[str](), "", ""
@@ -194,6 +197,15 @@ class Reader:
         result = parse(" ".join(parts))
         return result if "e" in self._known else result.rewrite(self._exponential)
 
+    def _check_base(self, tokens: list[str]) -> None:
+        if "e" in self._known and re.search(
+            r"(?:^| )e \^ (?![\d.]|\( [\d.]+ \))", " ".join(tokens)
+        ):
+            self._fail(
+                "e^ may be the exponential, or a power of your own e. Write exp(...) for the one, "
+                "or (e)^ for the other."
+            )
+
     def _exponential(self, node: Expression) -> Expression:
         if is_op(node, "^") and node.children[0] == Name("e"):
             return Apply("exp", node.children[1:])
@@ -215,6 +227,8 @@ class Reader:
 
     def _is_call(self, name: str, tokens: list[tuple[bool, str]], position: int) -> bool:
         ahead = [token for _, token in tokens[position : position + 3]]
+        if name == "pi":
+            return ahead[:2] == ["(", ")"]
         if name in _CALLS - self._known:
             return ahead[0] == "(" or self._fail(f"{name} takes brackets. Put them in.")
         return name in self._varying and ahead[:2] == ["(", TIME] and ahead[2:] in (["-"], ["+"])
@@ -279,7 +293,7 @@ class Reader:
             stuck = "" if rest == spell(word) else f" (from {rest!r} on)"
             self._fail(
                 f"{word!r} is not a known name, or a product of known names{stuck}. Give each "
-                f"parameter a value. {suggestion(rest, sorted(self._known - {TIME}))}"
+                f"parameter a value. {suggestion(rest, sorted(self._declared))}"
             )
         return self.products.setdefault(word, ways[len(word)][0])
 

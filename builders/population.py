@@ -12,9 +12,20 @@ from compartments.builders.draft import Draft, only
 from compartments.builders.forms import Forms, factors, product, summands
 from compartments.builders.notes import said
 from compartments.builders.rewriting import with_factor
-from compartments.model.expression import Expression, Name, Past, Term, add, as_expression, is_op
+from compartments.model.errors import ModelError
+from compartments.model.expression import (
+    ONE,
+    Expression,
+    Name,
+    Past,
+    Term,
+    add,
+    as_expression,
+    is_op,
+)
 from compartments.model.laws import Linear
 from compartments.model.model import Model
+from compartments.model.parts import Flow
 
 
 @attrs.define
@@ -56,7 +67,7 @@ class Census:
     @cached_property
     def populations(self) -> list[list[str]]:
         """People who are joined by transfers."""
-        joined = nx.connected_components(self.model.graph.subgraph(self.people).to_undirected())
+        joined = nx.weakly_connected_components(self.model.graph.subgraph(self.people))
         return [[name for name in self.people if name in each] for each in joined]
 
     def sums(self) -> Iterator[tuple[str, Group]]:
@@ -68,6 +79,37 @@ class Census:
     @cached_property
     def totals(self) -> list[set[str]]:
         return [group.members for _, group in self.sums() if self.is_total(group)]
+
+    @cached_property
+    def remainders(self) -> set[Expression]:
+        """The differences, such as ``N - I``, that stand for susceptibles who have no equation."""
+        model, forms, found = self.model, self.forms, set[Expression]()
+        exposed = {x.source for x in self.infections if x.source} - set(model.infected)
+        for flow in model.flows.values():
+            if flow.source or flow.target not in model.infected or flow.target not in self.people:
+                continue
+            if flow.infection or (flow.infection is None and not self.infections):
+                for node in self._multipliers(model.rate(flow.name)):
+                    # Beside susceptibles that have an equation, it is the crowding of births.
+                    if flow.target in (taken := forms.left_by(node)) and not taken & exposed:
+                        found.add(node)
+        return found
+
+    def is_unfactored(self, flow: Flow) -> bool:
+        """Whether an infection has its susceptibles multiplied out, as in ``b*I - b*I^2/N``."""
+        if flow.source or not flow.infection:
+            return False
+        parts = list(self._multipliers(self.model.rate(flow.name)))
+        taken = (x for x in parts if factors(x)[0] and flow.target in self.forms.reads(x))
+        return self.remainders.isdisjoint(parts) and any(not self.forms.is_linear(x) for x in taken)
+
+    def _multipliers(self, node: Expression) -> Iterator[Expression]:
+        yield node
+        if body := self.forms.body(node):
+            yield from self._multipliers(body)
+        elif not self.forms.left_by(node):
+            inner = node.children if is_op(node, "+") else factors(node)[1]
+            yield from (x for each in inner if each is not node for x in self._multipliers(each))
 
     def is_total(self, group: Group) -> bool:
         """Whether it counts infected and uninfected people together, or a whole population."""
@@ -97,8 +139,11 @@ class Census:
     def losses(self, name: str) -> list[Expression]:
         """The rates per head at which a compartment is left for the outside, term by term."""
         flows = (x for x in self.model.flows.values() if x.source == name and x.target is None)
-        terms = (term for flow in flows for term in summands(self.model.rate(flow.name)))
-        rates = (with_factor(self.forms, term, name, None) for term in terms)
+        return [rate for flow in flows for rate in self.losses_by(flow)]
+
+    def losses_by(self, flow: Flow) -> list[Expression]:
+        terms = summands(self.model.rate(flow.name))
+        rates = (with_factor(self.forms, term, flow.source or "", None) for term in terms)
         return [term for rate in rates if rate for term in summands(rate)]
 
     def deaths(self, anchor: str) -> list[Expression]:
@@ -139,7 +184,13 @@ class Census:
 
     def infectious(self) -> list[str]:
         """The infected people to whom some transmission is due."""
-        drivers = (self.forms.drivers(self.model.rate(name)) for name in self.transmissions())
+
+        def due_to(name: str) -> list[set[str]]:
+            """Those who are infected again, or whom ``N - E - I`` takes away, do not transmit."""
+            rate = self.model.rate(name).rewrite(lambda x: ONE if x in self.remainders else x)
+            return [x for x in self.forms.drivers(rate) if x != {self.model.flows[name].source}]
+
+        drivers = map(due_to, self.transmissions())
         infected = set(self.model.infected)
         found = {x for each in drivers for group in each if group <= infected for x in group}
         return [name for name in self.people if name in found]
@@ -164,6 +215,13 @@ class Census:
         return self.people[0] if self.people else None
 
 
+def unfactored(flow: Flow) -> ModelError:
+    return ModelError(
+        f"In flow {flow.name!r}, the susceptible cannot be told from the infectious. Write its "
+        "rate as a product, with a factor such as (N - I) for the susceptible."
+    )
+
+
 def join_totals(draft: Draft, census: Census, name: str, anchors: Sequence[str]) -> None:
     """Count a new compartment in each total that counts all of ``anchors``."""
 
@@ -178,6 +236,10 @@ def join_totals(draft: Draft, census: Census, name: str, anchors: Sequence[str])
         )
 
     def rule(node: Expression) -> Expression:
+        if is_op(node, "+") and node in census.remainders:
+            taken = list(filter(census.forms.on_state, node.children))
+            if len(taken) == 1 and census.forms.left_by(node) == {*anchors}:
+                return add(node, taken[0].substitute({anchors[0]: name}))
         found = filter(joins, groups(census.forms, node))
         gaining = [group for group in found if not any(map(joined_within, group.leaves))]
         return add(node, *(group.term_for(name) for group in gaining)) if gaining else node
@@ -217,10 +279,13 @@ def give_deaths(draft: Draft, census: Census, name: str, anchor: str, deaths: Te
     if rates:
         draft.add_flow(name, None, Linear(add(*rates)), f"death_{name}", death=True)
         draft.notes.append(f"{name} has deaths at the rate {add(*rates)}.")
-    elif any(map(census.losses, census.living(anchor))):
-        draft.notes.append(
-            f"{name} has no deaths, as no one rate applies to everyone: see deaths=."
+    elif all(map(census.losses, census.living(anchor))):
+        draft.doubts.append(
+            f"{name} has no deaths: all the others leave the model, but at no one rate. Give "
+            "deaths= a rate per head, or False."
         )
+    elif any(map(census.losses, census.living(anchor))):
+        draft.notes.append(f"{name} has no deaths, as no one rate applies to everyone.")
 
 
 def settle(
@@ -232,6 +297,9 @@ def settle(
     deaths: Term | bool,
 ) -> None:
     """Make a new compartment of people a member of the population of ``anchors``."""
+    for flow in filter(census.is_unfactored, census.infections):
+        if flow.target in census.living(anchors[0]):
+            raise unfactored(flow)
     give_deaths(draft, census, name, anchors[0], deaths)
     if counted:
         join_totals(draft, census, name, anchors)

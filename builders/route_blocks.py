@@ -6,6 +6,7 @@ import attrs
 
 from compartments.builders.blocks import Value, share, start
 from compartments.builders.draft import Draft, Values, only
+from compartments.builders.echoes import keep_in_step, note_new_route
 from compartments.builders.notes import Names, said, spelt
 from compartments.builders.population import Census
 from compartments.model.errors import ModelError
@@ -62,7 +63,7 @@ def add_reservoir(
     rate = draft.named(transmission, f"beta_{name}", "transmission from the environment")
     dose = None if half is None else draft.named(half, f"K_{name}", "dose with half the effect")
     law = MassAction(rate, name) if dose is None else Saturating(rate, name, half=dose)
-    draft.add_flow(source, target, law, "environmental_infection")
+    note_new_route(draft, draft.add_flow(source, target, law, "environmental_infection"))
     return draft.finish()
 
 
@@ -102,6 +103,7 @@ def add_awareness(
         draft.put(attrs.evolve(flow, rate=factor * flow.rate))
     opening = f"Added the coverage {name}, a pool, which no total counts. It slows"
     draft.notes += said(opening, (flow.name for flow in slowed))
+    keep_in_step(draft, {flow.name for flow in slowed})
     return draft.finish()
 
 
@@ -149,9 +151,9 @@ def add_vectors(
         routes = [flow.name for flow in census.infections if flow.source == source]
         draft.flows = {key: flow for key, flow in draft.flows.items() if key not in routes}
         draft.notes += said("Removed", routes)
-    draft.add_flow(
-        source, target, StandardIncidence(bites * inward, stages[-1], hosts), "host_infection"
-    )
+        keep_in_step(draft)
+    bitten = StandardIncidence(bites * inward, stages[-1], hosts)
+    note_new_route(draft, draft.add_flow(source, target, bitten, "host_infection"))
     draft.add_flow(None, stages[0], Constant(dying * number), "vector_birth")
     draft.add_flow(
         stages[0], stages[1], StandardIncidence(bites * outward, cases, hosts), "vector_infection"

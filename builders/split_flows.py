@@ -7,13 +7,15 @@ from typing import Literal, get_args
 
 import attrs
 
+from compartments.builders.echoes import Echoes
 from compartments.builders.forms import factors, product, summands
 from compartments.builders.mixing import Meeting, Mixing
 from compartments.builders.notes import Names, base_name, listed, said
+from compartments.builders.population import Census, unfactored
 from compartments.builders.readings import SHARE, Readings
 from compartments.builders.strata import Rows
 from compartments.model.errors import ModelError, unknown
-from compartments.model.expression import Expression, Name, add
+from compartments.model.expression import ZERO, Expression, Name, add, is_op
 from compartments.model.law import Formula, RateLaw
 from compartments.model.parts import Flow
 from compartments.model.selection import select
@@ -33,7 +35,11 @@ class FlowSplitter:
         self.ageing = ageing
         together = self.people if ageing or not per_head else frozenset()
         self.mixing = Mixing(readings, rows, per_head, together)
+        self.echoes = Echoes(readings.forms)
+        self.census = Census(self.model, readings.forms)
+        self.remainders = frozenset(self.census.remainders)
         self.notes: list[str] = []
+        self.doubts: list[str] = []
 
     def flows(self, births: Names | None, reads: Mapping[str, Reading] | None) -> list[Flow]:
         chosen, newborn = self.chosen(reads), self.births(births)
@@ -42,7 +48,9 @@ class FlowSplitter:
         for name, flow in self.model.flows.items():
             if name in newborn:
                 made.append(self.born(self.single(flow)))
-            elif flow.source not in self.split and flow.target not in self.split:
+            elif name not in chosen and (repeated := self.repeated(flow, chosen)):
+                made += self.copies(flow, repeated)
+            elif self.is_shared(flow):
                 made.append(self.single(flow))
             else:
                 reading, template = self.template(flow, chosen.get(name))
@@ -69,6 +77,25 @@ class FlowSplitter:
         ]
         return made
 
+    def repeated(self, flow: Flow, chosen: Mapping[str, Reading]) -> Expression | None:
+        """The template of a rate that repeats other flows' rates, and must be read as they are."""
+        if (flow.source and flow.target) or not self.is_crowded(flow):
+            return None
+        echo, flows = self.echoes.of_flow(flow), self.model.flows
+        if (
+            not echo.weights
+            or echo.lag
+            or any(map(self.is_shared, (flows[x] for x in echo.leaders)))
+        ):
+            return None
+        rates = {x: self.template(flows[x], chosen.get(x))[1] for x in echo.leaders}
+        weights = {names: self.readings.own(x, 0) for names, x in echo.weights.items()}
+        rest = ZERO if echo.rest == ZERO else self.readings.own(echo.rest, 1)
+        return attrs.evolve(echo, weights=weights).written(rates, rest)
+
+    def is_shared(self, flow: Flow) -> bool:
+        return flow.source not in self.split and flow.target not in self.split
+
     def chosen(self, reads: Mapping[str, Reading] | None) -> dict[str, Reading]:
         chosen: dict[str, Reading] = {}
         if not isinstance(reads, Mapping | None):
@@ -78,7 +105,7 @@ class FlowSplitter:
                 raise unknown("reading", reading, get_args(Reading))
             for name in select("flow", self.model.flows, key, {}):
                 flow, chosen[name] = self.model.flows[name], reading
-                if flow.source not in self.split and flow.target not in self.split:
+                if self.is_shared(flow):
                     raise ModelError(f"{name!r} belongs to no stratum. Leave it out of reads=.")
         return chosen
 
@@ -86,7 +113,7 @@ class FlowSplitter:
         flows = self.model.flows
         if births is None:
             inflows = (x for x in flows.values() if x.source is None and x.target in self.people)
-            return {x.name for x in inflows if self.ageing and not self.is_contact(x)}
+            return {x.name for x in inflows if self.ageing and self.is_birth(x)}
         names = {x for name in listed(births) for x in select("flow", flows, name, {})}
         for name in names:
             if flows[name].source is not None or flows[name].target not in self.split:
@@ -94,6 +121,21 @@ class FlowSplitter:
                     f"{name!r} is not an inflow to a split compartment. Leave it out of births=."
                 )
         return names
+
+    def is_birth(self, flow: Flow) -> bool:
+        """Whether an inflow brings new people: not a count, or those of a class left unwritten."""
+        _, above, _ = factors(self.model.rate(flow.name))
+        varying = list(filter(self.readings.forms.on_state, above))
+        unwritten = len(varying) == 1 and self.readings.forms.left_by(varying[0])
+        return not (unwritten or flow.target in self.echoes.tallies or self.is_contact(flow))
+
+    def has_remainder(self, flow: Flow) -> bool:
+        """Whether a rate reads susceptibles who have no equation."""
+        rate, quantities = self.model.rate(flow.name), self.model.meaning.quantities
+        if flow.source is not None or not self.remainders:
+            return False
+        bodies = (quantities[x] for x in self.readings.forms.reads(rate) if x in quantities)
+        return any(x in self.remainders for each in (rate, *bodies) for x in each.walk())
 
     def is_apportioned(self, template: Expression) -> bool:
         """Whether a share multiplies a value that the user may have meant as the whole amount."""
@@ -115,7 +157,9 @@ class FlowSplitter:
         """The flow's source, or the uninfected people behind a gain that has no source."""
         if flow.source is not None:
             return frozenset([flow.source])
-        drivers = self.readings.forms.drivers(self.model.rate(flow.name))
+        forms, rate = self.readings.forms, self.model.rate(flow.name)
+        # In 1 - R/N or S*I - S*R, what is taken away does not meet anyone.
+        drivers = forms.drivers(rate.rewrite(_without_losses))
         return frozenset().union(*(x for x in drivers if x <= self.people - self.infectious))
 
     def is_contact(self, flow: Flow) -> bool:
@@ -125,21 +169,29 @@ class FlowSplitter:
             return False
         if flow.source is not None and self.model.is_infection(flow):
             return True
+        if self.has_remainder(flow):
+            return flow.target in self.infectious
         drivers = [x - {flow.source} for x in forms.drivers(rate)]
         infected = set(self.model.infected)
         return bool(self.meeters(flow)) and any(x <= infected and x & self.people for x in drivers)
 
     def template(self, flow: Flow, reading: Reading | None) -> tuple[Reading, Expression]:
         rate = self.model.rate(flow.name)
+        if reading in (None, "mixed") and self.census.is_unfactored(flow):
+            raise unfactored(flow)
         if reading == "mixed" or (reading is None and self.is_contact(flow)):
             own, others = self.meeters(flow), self.infectious
-            if reading:
-                own = own or frozenset([flow.target or ""])
+            remainders = self.remainders if self.has_remainder(flow) else frozenset()
+            if remainders:
+                own = frozenset()
+            elif reading:
                 drivers = self.readings.forms.drivers(rate)
+                if not own and any(x != {flow.target} for x in drivers):
+                    own = frozenset([flow.target or ""])
                 others = frozenset().union(*(x for x in drivers if not x <= own)) & self.split
             theirs = _read_by(flow.rate, "by") - _read_by(flow.rate, "rate")
             before = self.mixing.count
-            template = self.mixing.rate(rate, Meeting(own, others, frozenset(theirs)))
+            template = self.mixing.rate(rate, Meeting(own, others, frozenset(theirs), remainders))
             if self.mixing.count > before:
                 return "mixed", template
             if reading:
@@ -147,6 +199,12 @@ class FlowSplitter:
                     f"The rate of {flow.name!r} has no one for its source to meet. Leave it out "
                     "of reads=."
                 )
+        elif reading is None and flow.infection and flow.target in self.infectious:
+            self.doubts.append(
+                f"Flow {base_name(flow)!r} is a new infection, but has no factor for the "
+                "susceptible, so each stratum infects only itself. Write it with one (S, or N - I) "
+                f'or say which is meant: reads={{"{base_name(flow)}": "mixed"}} or "own".'
+            )
         by_age = self.ageing and flow.source in self.people and self.is_crowded(flow)
         if reading == "whole" or (reading is None and by_age):
             return "whole", self.pooled(flow, rate, self.split if reading else self.people)
@@ -214,6 +272,10 @@ class FlowSplitter:
                 flow.description,
                 self.strata.stratum(flow.name, flow.stratum, i),
             )
+
+
+def _without_losses(node: Expression) -> Expression:
+    return add(*(x for x in summands(node) if not factors(x)[0])) if is_op(node, "+") else node
 
 
 def _read_by(law: RateLaw, argument: str) -> set[str]:

@@ -10,8 +10,9 @@ from typing import Any
 import attrs
 
 from compartments.builders.forms import factors, summands
-from compartments.builders.notes import Names, base_name, described, said, spelt
+from compartments.builders.notes import Names, base_name, described, said, spelt, warn
 from compartments.builders.readings import Readings
+from compartments.builders.shares import check_shares, implied_shares
 from compartments.builders.split_flows import FlowSplitter, Reading
 from compartments.builders.strata import Matrix, PerStratum, Rows, Strata, is_list, rate_of
 from compartments.model.errors import ModelError, listing, unknown
@@ -46,7 +47,9 @@ def stratify(
     reads: Mapping[str, Reading] | None = None,
     parameters: Mapping[str, float | Schedule] | None = None,
 ) -> Model:
-    """Split a model's population into strata, which hold ``shares`` of it (default: equal).
+    """Split a model's population into strata, which hold ``shares`` of it.
+
+    By default the shares are those of the sizes in ``initial``, if it places most people, or equal.
 
     Row i of a matrix is the stratum that gets infected. With ``contacts``, I/N becomes
     sum_j C[i][j] I_j/N_j, and a bare I becomes sum_j C[i][j] I_j/share_j. With ``mixing``, I
@@ -72,7 +75,12 @@ def stratify(
         model = model.replace(parameters=[*model.parameters.values(), *new])
     strata = Strata.of(model, dimension, labels, shares)
     _check_size(len(model.flows) * len(strata.labels), MOST_FLOWS, "flows")
+    implied = implied_shares(model, strata, initial) if shares is None else None
+    strata = attrs.evolve(strata, shares=implied or strata.shares)
     job = _Stratification(model, strata, shared)
+    job.notes += said(
+        "Shares, from the initial sizes:", [listing(f"{x:.4g}" for x in implied)] if implied else []
+    )
     job.vary(values, 0)
     job.vary(amounts, 1)
     job.copy_schedules()
@@ -81,7 +89,15 @@ def stratify(
     splitter = FlowSplitter(job.readings, rows, contacts is not None, ageing is not None)
     flows = splitter.flows(births, reads)
     job.notes += splitter.notes
-    if splitter.mixing.by_shares and shares is None and (ageing is not None or amounts):
+    job.people = [name for name in job.people if name not in splitter.echoes.tallies]
+    doubts, moving = splitter.doubts, ageing is not None or migration is not None
+    if splitter.remainders and moving:
+        doubts.append(
+            "The susceptible have no equation, so each stratum keeps its size whoever ages or "
+            "migrates. Unless those moves balance, write the model with an equation for them."
+        )
+    unknown_sizes = ageing is not None or (amounts and not implied)
+    if splitter.mixing.by_shares and shares is None and unknown_sizes:
         raise ModelError(
             f"No total divides {splitter.mixing.by_shares[0]}, so contacts= needs each stratum's "
             "size, and these strata are not of equal size. Give shares=."
@@ -94,7 +110,7 @@ def stratify(
         raise ModelError("migrants= says who migrates, but there is no migration=. Give its rates.")
     compartments, events, scenarios = job.compartments(initial), job.events(), job.scenarios()
     definitions = job.definitions()
-    return model.replace(
+    result = model.replace(
         compartments=compartments,
         flows=flows,
         parameters=job.parameters,
@@ -102,9 +118,13 @@ def stratify(
         events=events,
         scenarios=scenarios,
         scenario=model.scenario if any(x.name == model.scenario for x in scenarios) else "",
-        description=described(model.description, job.notes),
+        description=described(model.description, [*job.notes, *doubts]),
         base=base,
     )
+    if splitter.mixing.by_shares and initial and not (moving and shares is not None):
+        doubts += check_shares(model, result, strata, splitter.mixing.by_shares[0])
+    warn(doubts, 1)
+    return result
 
 
 def _check_size(count: int, most: int, what: str) -> None:

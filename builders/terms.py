@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import graphlib
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -50,13 +51,16 @@ class Expander:
     """Multiplies out, so that equal factors come out identical.
 
     The names in ``opened`` are written out. A divisor that equals one of ``totals`` takes its name.
+    The brackets in ``kept`` stay whole.
     """
 
     def __init__(
         self,
         opened: Mapping[str, Expression] | None = None,
         totals: Mapping[str, Expression] | None = None,
+        kept: Iterable[Expression] = (),
     ) -> None:
+        self._kept = frozenset(kept)
         self._opened, self.totals = opened or {}, totals or {}
         self._atoms: dict[object, Expression] = {}
         self._order: dict[Expression, int] = {}
@@ -77,7 +81,8 @@ class Expander:
         if isinstance(node, Name) and node.name in self._opened:
             return self.terms(self._opened[node.name])
         if is_op(node, "+"):
-            return collected(pair for child in children for pair in self.terms(child).items())
+            terms = collected(pair for child in children for pair in self.terms(child).items())
+            return self._atom(node, frozenset(terms.items())) if node in self._kept else terms
         if is_op(node, "neg"):
             return {monomial: -weight for monomial, weight in self.terms(children[0]).items()}
         if is_op(node, "*"):
@@ -187,6 +192,16 @@ def same_formula(first: Expression | None, second: Expression | None) -> bool:
         return expander.terms(first) == expander.terms(second)
     except ExpressionError:
         return False
+
+
+def shares_a_term(first: Expression, second: Expression) -> bool:
+    """Whether a term of one formula, with a parameter in it, is a factor of a term of the other."""
+    expander = Expander()
+    try:
+        pairs = itertools.product(expander.terms(first), expander.terms(second))
+    except ExpressionError:
+        return False
+    return any(min(len(a), len(b)) > 1 and (divides(a, b) or divides(b, a)) for a, b in pairs)
 
 
 def written_out(definitions: Mapping[str, Expression]) -> dict[str, Expression]:

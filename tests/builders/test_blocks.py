@@ -148,3 +148,19 @@ def test_blocks_stack_and_the_result_is_an_ordinary_model(tmp_path):
 def test_refusals(block, message):
     with pytest.raises(cm.ModelError, match=message):
         block()
+
+
+@pytest.mark.parametrize("deaths", [0, 0.02])
+def test_stages_that_end_outside(deaths):
+    text = "S' = -b*S*I; I' = b*S*I - de*I"
+    model = builders.from_equations(text, {"b": 1, "de": 0.5}, infected="I", initial={"S": 1})
+    model = builders.add_demography(model, deaths, recruitment=deaths) if deaths else model
+    stay = (1 - (1.5 / (1.5 + deaths)) ** 3) / deaths if deaths else 2
+    assert r0(builders.add_stages(model, "I", 3)) == pytest.approx(stay)
+
+
+def test_those_who_are_infected_again_are_not_taken_for_infectious():
+    text = "S' = g*I - b*S*I; E' = b*S*I - k*E - q*b*E*I; I' = k*E + q*b*E*I - g*I"
+    values = {"b": 3, "g": 1, "k": 0.1, "q": 0.4}
+    model = builders.from_equations(text, values, infected="E, I", initial={"S": 1})
+    assert r0(builders.add_quarantine(model, 0.5)) == pytest.approx(2)

@@ -122,7 +122,8 @@ def test_a_delayed_total_delays_the_newcomer_too():
 
 def test_partial_sums_and_uneven_deaths_are_reported():
     base = vital(deaths=("mu*S", "alpha*I", "mu*R"), define={"N": "S + I + R", "ever": "I + R"})
-    model = builders.insert_compartment(base, "infection", "E", 0.2)
+    with pytest.warns(cm.CompartmentsWarning, match="E has no deaths.*deaths="):
+        model = builders.insert_compartment(base, "infection", "E", 0.2)
     assert model.definitions["ever"] == base.definitions["ever"]
     assert "leave E out, in ever" in last_note(model)
     assert "E has no deaths" in last_note(model)

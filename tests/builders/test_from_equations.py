@@ -230,3 +230,33 @@ def test_the_flows_always_add_up_to_the_equations(flows, expand):
 def test_refusals(text, message):
     with pytest.raises(cm.ModelError, match=message):
         from_equations(text, {"b": 1, "eta": 1, "K": 1})
+
+
+@pytest.mark.parametrize(
+    ("rate", "values", "expected"),
+    [
+        ("cos(2πt/365)", {}, -1),
+        (r"\cos(2\pi t/365)", {}, -1),
+        ("cos(2*pi*t/365)", {"pi": np.pi}, -1),
+        ("π + cos(2 pi() t/365)", {"pi": 10}, 9),
+        ("e exp(-k) + e^2 + (e)^(k - 1)", {"e": 0.5, "k": 0}, 2.75),
+        ("e^{-k}", {"k": 1}, np.exp(-1)),
+    ],
+)
+def test_pi_and_e(rate, values, expected):
+    model = from_equations(f"X' = {rate}", values)
+    assert model.equations["X"].evaluate({**values, "t": 182.5}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("rate", "values", "remedy"),
+    [
+        ("e^{-μτ}", {"e": 0.9, "mu": 1, "tau": 1}, r"exp\(\.\.\.\)"),
+        ("μe^{-μ}", {"e": 0.9, "mu": 1}, r"exp\(\.\.\.\)"),
+        ("pi + cos(2*pi*t)", {"pi": 10}, r"pi\(\)"),
+        ("π - X", {}, "give it a value"),
+    ],
+)
+def test_pi_and_e_with_two_readings(rate, values, remedy):
+    with pytest.raises(cm.ModelError, match=remedy):
+        from_equations(f"X' = {rate}", values)

@@ -61,3 +61,22 @@ def test_what_cannot_be_settled():
         builders.merge(sir(), make({"beta": 1}), keep="first")
     with pytest.raises(cm.ModelError, match="by the day"):
         builders.merge(library.load("rai"), library.load("mokati"), keep="first")
+
+
+SIR = library.load("sir")
+ROUTES = {
+    "latent": builders.insert_compartment(SIR, "infection", "E", 0.2),
+    "renamed": builders.rename(
+        builders.insert_compartment(SIR, "infection", "E", 1), infection="x"
+    ),
+    "hospital": builders.insert_compartment(SIR, "recovery", "H", 0.2),
+    "split": builders.split_flow(SIR, "recovery", {"S": 0.5}),
+}
+
+
+@pytest.mark.parametrize("other", ROUTES.values(), ids=ROUTES)
+def test_one_process_by_two_routes_is_a_conflict(other):
+    with pytest.raises(cm.ModelError, match="one job by different routes"):
+        builders.merge(SIR, other)
+    for keep in ("first", "second"):
+        assert r0(builders.merge(SIR, other, keep=keep)) == pytest.approx(3)
