@@ -232,8 +232,12 @@ class Survey:
         jumps = equations.switches and abs(root.real) > 1e-4 * max(abs(x.real) for x in sides)
         if abs(root.imag) > 1e-6 * max(map(abs, sides)) and not jumps:
             l1, size = normal_forms.first_lyapunov(self.linear(change.position), root.imag)
+            spectrum = self.spectrum(change.position)
+            near = 1e-8 * np.abs(spectrum.roots.imag) + spectrum.margins
             word = "undecided"
-            if abs(l1) > 1e-9 * size:
+            if (np.abs(spectrum.roots.real) <= near).sum() > 2:  # as in equal groups
+                l1 = math.nan
+            elif abs(l1) > 1e-9 * size:
                 word = "supercritical" if l1 < 0 else "subcritical"
             return point("hopf", frequency=float(root.imag), lyapunov=l1, criticality=word)
         step = min(1e-3, change.high - change.low)

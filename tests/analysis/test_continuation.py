@@ -114,6 +114,13 @@ def test_a_linear_centre_is_neither_super_nor_subcritical():
     assert (point.kind, point.value, point.criticality) == ("hopf", 0, "undecided")
 
 
+def test_a_double_hopf_point_has_no_lyapunov_coefficient():
+    rates = {x: (1, f"{x}*(1 - {x}(t - tau))") for x in "xy"}
+    points = cm.continuation(equations(rates, tau=1), "tau", (1, 2)).points
+    (double,) = (point for point in points if all(point.state.values()))
+    assert (double.criticality, math.isnan(double.lyapunov)) == ("undecided", True)
+
+
 def test_a_branch_that_leaves_the_orthant():
     result = cm.continuation(open_sir(("S", "R", "h"), h=1), "h", (0, 20))
     assert_points(result, ("transcritical", 8.9))
