@@ -64,7 +64,7 @@ def test_a_subcritical_cycle_parts_the_runs_that_return_from_those_that_leave():
     model = open_sir(("I", "R", "0.5*min(I, 5)"), beta=8.05e-4)
     result = cm.continuation(model, "beta", (7.9e-4, 8.05e-4))
     family, outer = result.cycles  # it turns round beyond the range, and comes back large
-    assert set(outer.stability) == {"stable"}
+    assert [word for word, _ in outer.pieces()] == ["stable"]
     assert (result.points[0].criticality, family.stability[-1]) == ("subcritical", "unstable")
     centre = cm.equilibria(model)[-1].state
     for factor, grows in ((0.9, False), (1.1, True)):
