@@ -95,6 +95,8 @@ class Function:
 
     def along_runs(self, t: Array, y: Array, z: Array, p: Array) -> Array:
         """Outputs by runs by times. In y, z and p, the first axis is the run."""
+        if all(self.tape.ops[slot] == "y" for slot in self.outputs):
+            return y.swapaxes(0, 1)[[self.tape.data[slot] for slot in self.outputs]]
         result = np.empty((len(self.outputs), len(y), len(t)))
         times = max(1, _MOST_WORKSPACE // self.plan.width)
         runs = max(1, times // len(t))

@@ -32,6 +32,7 @@ class Structure:
         self.tape = tape = Tape()
         self.states = tuple(model.compartments)
         self.index = {name: position for position, name in enumerate(self.states)}
+        self.signed = [x.signed for x in model.compartments.values()]
         self._quantities = model.meaning.quantities
         self._varies = model.meaning.varies
         self.parameters = tuple(name for name in model.parameters if name not in self._quantities)
@@ -40,7 +41,7 @@ class Structure:
         #: The slot of each lagged input ``z``, keyed by (position of the state, slot of the lag).
         self.lagged: dict[tuple[int, int], int] = {}
         self._delayed, self._sealed = delayed, False
-        self._derived: dict[str, object] = {}
+        self.derived: dict[str, object] = {}
         self._functions: dict[tuple[int, ...], Function] = {}
         self._jacobians: dict[tuple[tuple[int, ...], tuple[int, ...]], Jacobian] = {}
         names, slots = self.states + self.parameters, self.state_slots + self.parameter_slots
@@ -63,13 +64,15 @@ class Structure:
             {self.index[name]: self.slot(model.resolve(x)) for name, x in event.values.items()}
             for event in model.events
         ]
+        #: The count of steps that the model itself is written in. Derivatives come after them.
+        self.extent = len(tape.ops)
         self._sealed = True
 
     def once(self, key: str, make: Callable[[Structure], T]) -> T:
         """Something derived from this structure, made on first use."""
-        if key not in self._derived:
-            self._derived[key] = make(self)
-        return cast(T, self._derived[key])
+        if key not in self.derived:
+            self.derived[key] = make(self)
+        return cast(T, self.derived[key])
 
     def function(self, outputs: Sequence[int]) -> Function:
         key = tuple(outputs)

@@ -6,7 +6,7 @@ import numpy as np
 
 from compartments.compiler.function import NO_PAST, Function
 from compartments.compiler.structure import Structure
-from compartments.compiler.tape import ON_TIME, Tape
+from compartments.compiler.tape import ON_STATE, ON_TIME, Tape
 from compartments.model.errors import SimulationError
 from compartments.model.expression import Lookup
 from compartments.model.operations import COMPARISONS, UNARY, Array
@@ -60,6 +60,21 @@ def switch_times(structure: Structure, p: Array, start: float, end: float) -> Ar
 def timing_parameters(structure: Structure) -> set[str]:
     """The parameters that can move a switch."""
     return {structure.parameters[n] for n in structure.once("clock", _Clock).parameters}
+
+
+def switches_on_state(structure: Structure) -> dict[str, list[int]]:
+    """The flows with a condition on the state, and the positions of the states that it reads."""
+    return structure.once("switches on the state", _tested_states)
+
+
+def _tested_states(structure: Structure) -> dict[str, list[int]]:
+    tape, tested = structure.tape, dict[int, set[int]]()
+    for slot, op in enumerate(tape.ops[: len(tape.varies)]):  # another thread may be appending
+        if tape.varies[slot] & ON_STATE and (op in COMPARISONS or op in ("floor", "ceil")):
+            tested[slot] = {tape.data[x] for x in tape.needed([slot]) if tape.ops[x] == "y"}
+        elif tested and (parts := [tested[x] for x in tape.args[slot] if x in tested]):
+            tested[slot] = set().union(*parts)
+    return {name: sorted(tested[x]) for name, x in structure.rates.items() if tested.get(x)}
 
 
 class _Clock:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from compartments.compiler.function import NO_PAST, Evaluator, Function
 from compartments.compiler.jacobian import Jacobian, Sparse
+from compartments.compiler.shares import with_empty_shares
 from compartments.compiler.structure import Structure, structure_of
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import CompartmentsWarning, ModelError
@@ -113,6 +114,13 @@ class System(Displayed):
         """The values of ``structure.parameters``."""
         return np.array([self.model.constants[name] for name in self.structure.parameters])
 
+    def for_runs(self) -> System:
+        """The system in which a share of an empty total is 0."""
+        structure = with_empty_shares(self.structure)
+        if structure is self.structure:
+            return self
+        return System(self.model, structure, self.cautious).with_values(self.p)
+
     def with_values(self, p: Array) -> System:
         """The system with another ``p``, unchecked. Its model still shows the old values."""
         system = System(self.model, self.structure, self.cautious)
@@ -164,6 +172,8 @@ class System(Displayed):
         return self.structure.function(slots)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.structure.derived.get("empty shares") is self.structure and self.cautious:
+            return _for_runs, (self.model,)
         return compile_model if self.cautious else undelayed_system, (self.model,)
 
     def _blocks(self) -> Iterator[Block]:
@@ -171,6 +181,10 @@ class System(Displayed):
         if quantities := self.model.meaning.quantities:
             yield "where"
             yield Table((), [(name, "=", x) for name, x in quantities.items()])
+
+
+def _for_runs(model: Model) -> System:
+    return compile_model(model).for_runs()
 
 
 def _stoichiometry(model: Model) -> tuple[Sparse, Sparse]:

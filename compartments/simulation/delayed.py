@@ -81,8 +81,9 @@ class _Run:
             cases = slice(*np.searchsorted(problem.times, [t + self.close, t + h], "right"))
             self.output[:, cases] = (y + method.basis((problem.times[cases] - t) / h) @ rises).T
             before, t, y = y, end if last else t + h, y + rises[-1]
+            overshot = self.watch.undo_overshoot(before, y)
             z, guess = self.lagged(t, y), np.zeros_like(guess)
-            if self.h < 2 * h:  # further out, the polynomial is a worse guess than none
+            if self.h < 2 * h and not overshot:  # else the polynomial is a worse guess than none
                 guess = method.basis(1 + method.nodes * self.h / h) @ rises - rises[-1]
             self.watch.step(t, y, z)
             problem.follow_troughs(self.atol, before, y)

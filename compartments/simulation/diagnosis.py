@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from compartments.compiler.switches import switches_on_state
 from compartments.model.errors import SimulationError
 from compartments.model.operations import Array
-from compartments.simulation.problem import Problem
+from compartments.simulation.problem import Negative, Problem
 
 BLOWN_UP = 1e150
 MOST_STEPS, PACE_STEPS = 2_000_000, 20_000
 NEGATIVE_MARGIN = 100
 #: A very short time, as a multiple of the resolution.
 MOMENT = 1000
-_MOST_EMPTYINGS = 200
 
 
 class OutOfSteps(Exception):
@@ -32,8 +32,9 @@ class Watch:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.largest = np.abs(problem.initial)
-        self.negative: tuple[float, int, Array, Array] | None = None
-        self.steps = self._emptyings = 0
+        self.negative: Negative | None = None
+        self.steps = 0
+        self._last_emptied = np.full(len(problem.initial), -np.inf)
         self._pace = problem.start
 
     def step(self, t: float, y: Array, z: Array) -> None:
@@ -53,6 +54,20 @@ class Watch:
         if self.steps > self.problem.most_steps:
             raise OutOfSteps
 
+    def undo_overshoot(self, before: Array, after: Array) -> bool:
+        """Set to 0, in place, each regrowing state that a step has taken just past 0.
+
+        Left there, it would grow as a negative epidemic. One that a flow really does drain goes
+        on falling from 0 in the next step. Says whether there was any.
+        """
+        if after.min() >= 0:
+            return False
+        watched = self.problem.regrowing
+        size, margin = after[watched], negative_margin(self.problem, self.largest)[watched]
+        past = watched[(before[watched] > 0) & (size < 0) & (size > -margin)]
+        after[past] = 0
+        return bool(past.size)
+
     def emptied(self, t: float, y: Array, z: Array, atol: Array) -> Array | None:
         """For a run that is stuck: the state with 0 for each population that is running out.
 
@@ -63,10 +78,11 @@ class Watch:
         with np.errstate(all="ignore"):
             ending = (y < 0) | (y < -problem.system.evaluate(t, y, z) * MOMENT * problem.resolution)
         ending &= (y != 0) & (np.abs(y) < NEGATIVE_MARGIN * problem.atol) & ~problem.signed
-        self._emptyings += 1
-        if not ending.any() or self._emptyings > _MOST_EMPTYINGS:
+        # One that runs out again at once is being refilled: it slides along a switch.
+        ending &= t - self._last_emptied > 1e-4 * (problem.stops[-1] - problem.start)
+        if not ending.any():
             return None
-        atol[ending] = problem.atol[ending]
+        atol[ending], self._last_emptied[ending] = problem.atol[ending], t
         return np.where(ending, 0.0, y)
 
     def failure(self, t: float, y: Array, z: Array) -> SimulationError:
@@ -83,10 +99,13 @@ def _changes(problem: Problem, state: int, t: float, y: Array, z: Array) -> dict
     return {x.name: -r if x.source == name else r for x, r in zip(flows, rates, strict=True)}
 
 
-def negative_message(problem: Problem, t: float, state: int, y: Array, z: Array) -> str:
+def negative_message(problem: Problem, negative: Negative, output: Array) -> str:
     """Name the flow that goes on draining a compartment once it is empty."""
+    t, state, y, z = negative
     model, name = problem.system.model, problem.system.states[state]
     opening = f"{name} is negative ({y[state]:.3g}) by t = {t:.6g}"
+    if (least := output[state].min()) < 1.01 * y[state]:
+        opening += f", and reaches {least:.3g}"
     for which in problem.events.get(t, ()):
         if name in model.events[which].values:
             return f"{opening}, after the event {model.events[which].name!r}. Let it remove less."
@@ -107,7 +126,7 @@ def failure(
     t: float,
     y: Array,
     z: Array,
-    negative: tuple[float, int, Array, Array] | None = None,
+    negative: Negative | None = None,
 ) -> SimulationError:
     """The error for a run that cannot go on from this state."""
     system = problem.system
@@ -130,12 +149,21 @@ def failure(
             f"blows up (it has reached {y[state]:.3g}). Check the signs and the limits to growth "
             "in its flows, or end the run sooner."
         )
+    elif switching := switches_on_state(system.structure):
+        read = [state for states in switching.values() for state in states]
+        state = read[int(np.argmax(speed[read]))]
+        flow = next(flow for flow, states in switching.items() if state in states)
+        cause = (
+            f"(at {y[state]:.6g}) changes too abruptly for the solver's steps. Flow {flow!r} "
+            f"({system.model.rate(flow)}) may be switching back and forth. Smooth the switch: "
+            "for example, write x/(x + 0.001) for x > 0."
+        )
     else:
         state = int(np.argmax(speed))
         cause = (
-            f"(at {y[state]:.6g}) changes too abruptly for the solver's steps. Look for a blow-up, "
-            "or a rate that switches back and forth; smooth the switch, or loosen rtol."
+            f"(at {y[state]:.6g}) changes too abruptly for the solver's steps. Look for a blow-up "
+            "or a pole in its rates, or loosen rtol."
         )
     name = system.states[state]
-    earlier = f" Before that, {negative_message(problem, *negative)}" if negative else ""
+    earlier = f" Before that, {negative_message(problem, negative, y)}" if negative else ""
     return SimulationError(f"The run stopped at t = {t:.6g}: {name} {cause}{earlier}", t, name)

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from compartments.compiler.function import NO_PAST
+from compartments.compiler.shares import with_empty_shares
 from compartments.compiler.structure import Structure, structure_of
 from compartments.compiler.switches import timing_parameters
 from compartments.compiler.system import compile_model
@@ -91,7 +92,7 @@ class Job:
 
     @property
     def structure(self) -> Structure:
-        return structure_of(self.model, delayed=True)
+        return with_empty_shares(structure_of(self.model, delayed=True))
 
     def member(self, row: Array) -> Model:
         return with_values(self.model, dict(zip(self.names, row.tolist(), strict=True)))
@@ -189,8 +190,8 @@ class Job:
                 part.errors[int(rows[which])] = str(failure)
                 solutions.y[which] = solutions.z[which] = np.nan
             for which in solutions.negative.keys() - solutions.errors.keys():
-                message = negative_message(counting.member(which), *solutions.negative[which])
-                part.negative[int(rows[which])] = message
+                found = solutions.negative[which], solutions.y[which]
+                part.negative[int(rows[which])] = negative_message(counting.member(which), *found)
             self._keep(part, table, rows, ensemble, solutions, stop)
         for values in part.kept.values():
             values[list(part.errors)] = np.nan
@@ -235,7 +236,7 @@ class Job:
             for which in sorted(set(range(len(rows))) - solutions.errors.keys()):
                 check_in(stop)
                 system = compile_model(self.member(table[rows[which]]))
-                problem = attrs.evolve(ensemble.member(which), system=system)
+                problem = attrs.evolve(ensemble.member(which), system=system.for_runs())
                 run = self._trajectory(problem, solutions.member(which))
                 part.store(key, len(table), rows[which : which + 1], _figure(key, kept(run)))
 

@@ -109,6 +109,7 @@ class _Run:
                 solver = self.solver(t, y, begin, end)
                 continue
             before, y = y, solver.y.copy()
+            restart = self.watch.undo_overshoot(before, y)
             self.watch.step(solver.t, y, NO_PAST)
             if self.filled < len(times) and times[self.filled] <= solver.t:
                 last = int(np.searchsorted(times, solver.t, "right"))
@@ -116,7 +117,7 @@ class _Run:
                     times[self.filled : last]
                 )
                 self.filled = last
-            restart = problem.follow_troughs(self.atol, before, y)
+            restart |= problem.follow_troughs(self.atol, before, y)
             if self.method == "DOP853" and self.watch.steps % 100 == 0 and self.stiff(solver):
                 self.method, restart = "BDF", True
             if restart and end - solver.t > 100 * problem.resolution:

@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from compartments.compiler.switches import resolution
 from compartments.model.operations import Array
 from compartments.simulation.collocation import Collocation
 from compartments.simulation.problem import Problem, merged_stops
@@ -28,8 +29,9 @@ def _echoed(packed_stops: bytes, packed_lags: bytes) -> Array:
     stops, lags = np.frombuffer(packed_stops), np.unique(np.frombuffer(packed_lags))
     start, end, lags, found = stops[0], stops[-1], lags[lags > 0], [stops]
     for generation in range(_GENERATIONS):
-        echoes = (found[-1][:, None] + lags).ravel()
-        echoes = merged_stops(start, end, np.empty(0), echoes)[1:-1]
+        echoes = np.sort(found[-1][:, None] + lags, axis=None)
+        distinct = np.append(echoes[1:], np.inf) - echoes > resolution(start, end)
+        echoes = echoes[distinct & (echoes < end)]
         if generation and len(echoes) > _MOST_BREAKPOINTS:
             break
         found.append(echoes)

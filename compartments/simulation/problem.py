@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from compartments.compiler.switches import resolution, switch_times
+from compartments.compiler.switches import resolution, switch_times, switches_on_state
 from compartments.compiler.system import System
 from compartments.model.errors import ModelError, shorten, unknown
 from compartments.model.model import Model
@@ -116,7 +116,7 @@ def make_problem(
     max_step: float | None = None,
 ) -> Problem:
     """Check the arguments of ``simulate``."""
-    model, initial = system.model, system.initial
+    system, model, initial = system.for_runs(), system.model, system.initial
     output = checked_times(model, times, start)
     first, end = float(output[0] if start is None else start), float(output[-1])
     if not isinstance(rtol, numbers.Real) or not 0 < rtol < 1:
@@ -146,7 +146,7 @@ def make_problem(
         _history(model, initial, history),
         due,
         stops,
-        model.shared("regrowing", _regrowing),
+        model.shared("regrowing", lambda _: _regrowing(system)),
         max_step or np.inf,
     )
 
@@ -236,9 +236,13 @@ def _history(
     return ConstantHistory(_by_state(model, "history", history, initial))
 
 
-def _regrowing(model: Model) -> Indices:
-    """The infected, and every state that an inflow of its own reads (logistic growth, say)."""
-    names = set(model.infected)
+def _regrowing(system: System) -> Indices:
+    """The infected, and each state that its own inflow reads (logistic growth) or outflow tests."""
+    model, names = system.model, set(system.model.infected)
+    for name, tested in switches_on_state(system.structure).items():
+        names.update(
+            system.states[n] for n in tested if system.states[n] == model.flows[name].source
+        )
     for name, flow in model.flows.items():
         if flow.target and flow.target not in names:
             rate = model.meaning.arrivals[name]

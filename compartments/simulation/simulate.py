@@ -55,7 +55,7 @@ def simulate(
     solution = solve(problem, backend)
     notes: tuple[str, ...] = ()
     if solution.negative is not None:
-        notes = (negative_message(problem, *solution.negative),)
+        notes = (negative_message(problem, solution.negative, solution.y),)
         if negative == "raise":
             time, state = solution.negative[:2]
             raise SimulationError(notes[0], time, problem.system.states[state])

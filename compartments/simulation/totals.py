@@ -35,7 +35,7 @@ def with_counters(ensemble: Ensemble, flows: Sequence[str]) -> Ensemble:
     initial, atol = np.pad(ensemble.initial, widths), np.pad(ensemble.atol, widths, "minimum")
     extended = attrs.evolve(
         problem,
-        system=System(model, structure).with_values(problem.system.p),
+        system=System(model, structure).with_values(problem.system.p).for_runs(),
         initial=initial[0],
         atol=atol[0],
         history=history and (lambda t: np.append(history(t), zeros)),

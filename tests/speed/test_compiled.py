@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from quick import make, sir
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import compartments as cm
@@ -153,6 +154,73 @@ def test_no_epidemic_grows_from_rounding_errors(lag, backend):
         infected="I",
     )
     assert not cm.simulate(model, 200, backend=backend)["I"].any()
+
+
+@pytest.mark.parametrize("backend", ["scipy", "compiled"])
+@pytest.mark.parametrize("more", ["", " + 0*R(t - 1)"])
+def test_constant_treatment_ends_an_outbreak_for_good(more, backend):
+    model = sir(("I", "R", f"piecewise(h, I > 0, 0){more}"), incidence="beta*S*I/1000", h=5)
+    capacity = np.linspace(3, 6, 4 if backend == "scipy" else 200)
+    runs = cm.sweep(model, {"h": capacity}, [0, 200], backend=backend)
+    assert not runs["I"][:, -1].any()
+
+    def extinct(t, y):
+        return y[1]
+
+    extinct.terminal = True
+    ended = solve_ivp(
+        lambda t, y: [-3e-4 * y[0] * y[1], (3e-4 * y[0] - 0.1) * y[1] - 3],
+        (0, 200),
+        [990, 10],
+        events=extinct,
+        rtol=1e-11,
+    )
+    assert runs["S"][0, -1] == pytest.approx(ended.y[0, -1], rel=1e-7)
+
+
+@pytest.mark.parametrize("backend", ["scipy", "compiled"])
+def test_a_campaign_runs_out_of_people(backend):
+    model = make({"S": 1000, "V": 0}, ("S", "V", "piecewise(20, S > 0, 0) + 0.01*S"))
+    run = cm.simulate(model, [0, 20, 200], backend=backend)
+    assert run["S"] == pytest.approx([1000, 3000 * math.exp(-0.2) - 2000, 0], rel=1e-7, abs=0)
+
+
+def test_sliding_along_a_switch_is_refused_and_the_flow_named():
+    with pytest.raises(cm.SimulationError, match=r"I \(at 50\).*'infection'.*Smooth the switch"):
+        compiled(sir(incidence="piecewise(0.05, I > 50, 0.3)*S*I/1000"), 200)
+
+
+def test_a_warning_says_how_negative_a_population_gets():
+    with pytest.warns(cm.CompartmentsWarning, match="X is negative .*, and reaches -99: flow"):
+        compiled(make({"X": 1}, ("X", None, 1)), 100, max_step=1)
+
+
+@pytest.mark.parametrize("backend", ["scipy", "compiled"])
+@pytest.mark.parametrize("more", ["", " + 1e5*(W - 1)", " + 0*W(t - 1)"])
+def test_an_empty_patch_fills(more, backend):
+    model = make(
+        {"S": 990, "I": 10, "S2": 0, "I2": 0, "W": 1},
+        ("S", "I", "0.3*S*(I/(S + I) + 0.1*I2/N2)"),
+        ("S2", "I2", "0.5*S2*I2/N2", {"name": "abroad"}),
+        ("S", "S2", "0.01*S"),
+        ("I", "I2", "0.01*I"),
+        ("W", None, f"0{more}"),
+        define={"N2": "S2 + I2"},
+    )
+    run, seeded = (
+        cm.simulate(model.with_initial(S2=99 * x, I2=x), [0, 5, 20], backend=backend)
+        for x in (0, 1e-12)
+    )
+    assert run["I2"] == pytest.approx(seeded["I2"], rel=1e-6, abs=1e-9)
+    assert pickle.loads(pickle.dumps(run)).flow("abroad")[0] == 0
+    assert run.cumulative("abroad") == pytest.approx(seeded.cumulative("abroad"), rel=1e-6)
+    assert cm.sweep(model, {"I": [10]}, [0, 5], backend=backend).flow("abroad")[0, 0] == 0
+
+
+@pytest.mark.parametrize("rate", ["sin(X)/X", "1/(X + Y)", "X/(X - Y)", "Z/(X + Y)", "X/(k*Z)"])
+def test_other_quotients_by_zero_stay_undefined(rate):
+    with pytest.raises(cm.SimulationError, match="no finite rate"):
+        compiled(make({"X": 0, "Y": 0, "Z": 1}, (None, "Z", rate), k=0), 1)
 
 
 def test_a_rate_that_switches_back_and_forth_is_refused():

@@ -282,8 +282,8 @@ def _step(task: Task, work: Work, past: Past, member: int) -> None:
         work.stages[i] = task.states[member, STATE, i] + work.rises[LANES * i + _LAST]
     if not move_on(task, member, until, min(factor, 1.0) if after_refusal else factor):
         run.status = FAILED
-    work.owner[1] = h if run.departed else 0.0
     record(task, member, numbers(work.stages), np.intp(1))
+    work.owner[1] = h if run.departed else 0.0
 
 
 @Kernel

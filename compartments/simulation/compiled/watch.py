@@ -24,10 +24,11 @@ _MOST_STALLS = 100
 
 @helper
 def record(task: Task, member: int, new: Pointer, stride: int | np.intp) -> bool:
-    """Take a member's state after a step. Says whether its tolerances were tightened."""
+    """Take a member's state after a step. Says whether that or its tolerances were altered."""
     run, size, rtol = task.runs[member], len(task.signed), task.rtol
     y, atol = numbers(task.states[member, STATE]), numbers(task.states[member, ATOL])
     largest, tighten, negative = numbers(task.states[member, LARGEST]), False, 0
+    overshot = False
     for i in range(size):
         value = new[i * stride]
         if not abs(value) < BLOWN_UP:
@@ -38,6 +39,8 @@ def record(task: Task, member: int, new: Pointer, stride: int | np.intp) -> bool
             margin = NEGATIVE_MARGIN * (task.states[member, GIVEN_ATOL, i] + rtol * largest[i])
             if value < -margin and not task.signed[i] and not negative:
                 negative = i + 1
+            if task.regrowing[i] and -margin < value < 0 < y[i]:
+                new[i * stride], overshot = 0.0, True
     for i in range(size):
         value = new[i * stride]
         falling = tighten and task.regrowing[i] and 0 < value < y[i]
@@ -48,7 +51,9 @@ def record(task: Task, member: int, new: Pointer, stride: int | np.intp) -> bool
         run.negative, run.negative_time = negative, run.t
         for i in range(task.states.shape[2]):
             task.states[member, WHEN_NEGATIVE, i] = y[i]
-    return tighten
+    if overshot:
+        run.departed = 0  # so that it starts afresh, as from a stop
+    return tighten or overshot
 
 
 @helper
