@@ -1,10 +1,14 @@
 import ast
+import importlib
+import runpy
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 import pytest
+
+import compartments as cm
 
 ROOT = Path(__file__).parent.parent
 CORE = {"model", "compiler", "simulation", "analysis", "teaching", "io"}
@@ -56,6 +60,16 @@ def test_every_package_is_in_the_wheel():
         for path in folder(layer).rglob("*.py")
     }
     assert set(listed) == found | {"compartments"}
+
+
+@pytest.mark.parametrize("layer", ["simulation", "analysis", "teaching", "io"])
+def test_a_layers_public_names_are_the_packages(layer):
+    assert set(importlib.import_module(f"compartments.{layer}").__all__) <= set(cm.__all__)
+
+
+def test_the_reference_page_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "reference_page.py"))
+    assert script["page"]() == script["PAGE"].read_text(encoding="utf-8")
 
 
 def test_numbers_need_no_heavy_import():

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
 
 import compartments as cm
+from compartments.cli import core, dynamics, files, reproduce, teaching
 from compartments.cli.options import Parser, UsageError
 
 
@@ -21,10 +20,8 @@ def _parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {cm.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for found in pkgutil.iter_modules(__path__):
-        module = importlib.import_module(f"{__name__}.{found.name}")
-        if hasattr(module, "register"):
-            module.register(commands)
+    for module in (core, dynamics, teaching, reproduce, files):
+        module.register(commands)
     return parser
 
 

@@ -134,7 +134,7 @@ def test_blow_up_gives_the_time_and_the_compartment():
 
 def test_an_undefined_rate_names_its_flow():
     with pytest.raises(cm.SimulationError, match=r"t = 0: S .*'infection'"):
-        cm.simulate(sir(sizes={"S": 0, "I": 0}), 1)
+        cm.simulate(sir(sizes={"S": 0, "I": 0}, incidence="beta/N"), 1)
     with pytest.raises(cm.SimulationError, match=r"t = 1: X"):
         cm.simulate(make({"X": 1}, (None, "X", "sqrt(1 - t)")), 2)
 
