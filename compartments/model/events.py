@@ -52,7 +52,7 @@ class Reset:
     """At each of ``times``, compartments take new ``values``, all computed from the old state."""
 
     name: str
-    values: Mapping[str, Expression] = attrs.field(converter=_assignments)
+    values: Mapping[str, Expression] = attrs.field(converter=_assignments, hash=False)
     times: tuple[Expression, ...] = attrs.field(converter=_times)
     description: str = ""
 

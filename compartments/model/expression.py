@@ -37,7 +37,7 @@ class Expression:
 
     def names(self) -> tuple[str, ...]:
         """The names that it reads, now or in the past, in order of appearance."""
-        return tuple({x.name: None for x in self.walk() if isinstance(x, Name | Past)})
+        return tuple({x.name: None for x in self.walk() if isinstance(x, (Name, Past))})
 
     def rewrite(self, rule: Callable[[Expression], Expression]) -> Expression:
         """Apply a rule to every node, children first."""
@@ -159,6 +159,13 @@ class Apply(Expression):
 
     op: str
     args: tuple[Expression, ...]
+    #: Kept because the sums of a stratified model are long, and often asked.
+    _names: tuple[str, ...] | None = attrs.field(default=None, init=False, eq=False)
+
+    def names(self) -> tuple[str, ...]:
+        if self._names is None:
+            object.__setattr__(self, "_names", Expression.names(self))
+        return self._names or ()
 
     @property
     def children(self) -> tuple[Expression, ...]:

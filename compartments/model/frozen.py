@@ -23,8 +23,5 @@ class FrozenDict(dict[str, V]):
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self))
-
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)

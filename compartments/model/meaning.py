@@ -116,14 +116,12 @@ class Meaning:
 
     def resolve(self, expression: Expression, where: str) -> Expression:
         """Check every name, and leave ``Past`` nodes as the only form of delay."""
-        nodes = list(expression.walk())
-        if "pi" not in self.kinds and Name("pi") in nodes:
+        if "pi" not in self.kinds and "pi" in expression.names():
             expression = expression.rewrite(_circle_constant)
-            nodes = list(expression.walk())
-        for node in nodes:
-            if isinstance(node, Name | Past) and node.name not in self.kinds:
-                raise self._unknown(node.name, where)
-        if not any(isinstance(node, Lagged | Past) for node in nodes):
+        for name in expression.names():
+            if name not in self.kinds:
+                raise self._unknown(name, where)
+        if {Lagged, Past}.isdisjoint(map(type, expression.walk())):
             return expression
         resolved = expression.rewrite(lambda node: self._push_lag(node, where))
         for node in resolved.walk():

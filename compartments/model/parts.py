@@ -190,8 +190,10 @@ class Scenario:
     """A named set of parameter and initial values, with the time at which a run ends."""
 
     name: str
-    parameters: Mapping[str, float | Schedule] = attrs.field(factory=dict, converter=_spelt)
-    initial: Mapping[str, Term] = attrs.field(factory=dict, converter=_spelt)
+    parameters: Mapping[str, float | Schedule] = attrs.field(
+        factory=dict, converter=_spelt, hash=False
+    )
+    initial: Mapping[str, Term] = attrs.field(factory=dict, converter=_spelt, hash=False)
     end: float | None = None
     description: str = attrs.field(default="", converter=str)
 

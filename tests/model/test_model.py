@@ -75,6 +75,12 @@ def test_an_edited_copy_of_the_graph_is_a_new_model():
     assert cm.next_generation(model).r0 == pytest.approx(3)
 
 
+def test_networkx_works_on_the_graph():
+    graph = sir().graph
+    assert list(graph.to_undirected()) == list(graph.reverse()) == ["S", "I", "R"]
+    assert nx.shortest_path(graph, "S", "R") == ["S", "I", "R"]
+
+
 def test_a_model_is_frozen():
     model = sir().with_parameters(beta=1)
     assert nx.is_frozen(model.graph)
