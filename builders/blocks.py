@@ -12,11 +12,11 @@ from typing import Literal, get_args
 
 import attrs
 
-from compartments.builders.compartment_edits import add_copy, copy_name
+from compartments.builders.compartment_edits import add_copy
 from compartments.builders.draft import Draft, Values, only
 from compartments.builders.echoes import Echoes, keep_in_step
 from compartments.builders.forms import summands
-from compartments.builders.notes import Names, said
+from compartments.builders.notes import Names, copy_name, said
 from compartments.builders.population import Census, give_deaths
 from compartments.builders.rewriting import from_source, retargeted, with_factor
 from compartments.model.errors import ModelError, listing, unknown

@@ -8,8 +8,8 @@ from types import EllipsisType
 import attrs
 
 from compartments.builders.draft import Draft, Values
-from compartments.builders.echoes import keep_in_step
-from compartments.builders.notes import Names, said
+from compartments.builders.echoes import keep_in_step, note_other_routes
+from compartments.builders.notes import Names, copy_name, said
 from compartments.builders.population import Census, groups, settle
 from compartments.builders.rewriting import from_source, retargeted, rewritten, with_factor, without
 from compartments.model.errors import ModelError, listing, unknown
@@ -116,6 +116,7 @@ def insert_compartment(
     if any(map(draft.model.is_infection, chosen)):
         passing = (x.name for x in census.infections if x.target == target and x not in chosen)
         draft.notes += said(f"Still going straight to {target}:", passing)
+    note_other_routes(draft, chosen)
     counted = not dead if counted is None else counted
     living = census.living(anchors[0]) if anchors else []
     anchors = [x for x in anchors if x in living]
@@ -197,16 +198,6 @@ def add_copy(
 def _per_head_reads(draft: Draft, flow: Flow) -> tuple[str, ...]:
     rate = with_factor(draft.forms, draft.model.rate(flow.name), flow.source or "", None)
     return rate.names() if rate else ()
-
-
-def copy_name(flow: Flow, old: str, new: str) -> str:
-    """``death_A`` for ``death_I``, and ``recovery_A`` for ``recovery``."""
-    words = f"_{flow.name}_"
-    return (
-        words.replace(f"_{old}_", f"_{new}_", 1)[1:-1]
-        if f"_{old}_" in words
-        else f"{flow.name}_{new}"
-    )
 
 
 def _spread(draft: Draft, census: Census, old: str, weight: Expression, new: str) -> list[str]:

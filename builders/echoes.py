@@ -15,7 +15,7 @@ import attrs
 
 from compartments.builders.draft import Draft
 from compartments.builders.forms import Forms
-from compartments.builders.notes import base_name, said
+from compartments.builders.notes import base_name, copy_name, said
 from compartments.builders.terms import (
     UNIT,
     Expander,
@@ -257,7 +257,7 @@ def keep_in_step(draft: Draft, edited: Collection[str] = (), *, always: bool = F
                 draft.put(attrs.evolve(draft.flows[flow.name], rate=Formula(wanted)))
             followed.append(label)
             moved = []
-        if always or isinstance(flow, str) or not is_changed(flow.name):
+        if always or isinstance(flow, str) or draft.flows[flow.name] == flow:
             moved += filter(is_changed, sorted(echo.near))
             if moved:
                 stale.setdefault(label, []).extend(base_name(model.flows[x]) for x in moved)
@@ -268,6 +268,19 @@ def keep_in_step(draft: Draft, edited: Collection[str] = (), *, always: bool = F
             "changes, and does not follow it. If it should, name it in the same edit or give it "
             "the new rate with replace_flow()."
         )
+
+
+def note_other_routes(draft: Draft, edited: Collection[Flow]) -> None:
+    """Warn if an infection is edited without the copy of it that a block made."""
+    names = {flow.name for flow in edited}
+    for flow in () if draft.is_stratified else filter(draft.model.is_infection, edited):
+        for other in draft.model.flows.values():
+            copied = other.name == copy_name(flow, flow.source or "", other.source or "")
+            if copied and other.target == flow.target and other.name not in names:
+                draft.doubts.append(
+                    f"{other.name!r} is the same infection as {flow.name!r}, for {other.source}, "
+                    "and stays as it was. If it should change too, name both."
+                )
 
 
 def note_new_route(draft: Draft, route: Flow) -> None:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
+import networkx as nx
+
 from compartments.builders.builder import ModelBuilder
 from compartments.builders.draft import Values
 from compartments.builders.forms import factors, product, summands
@@ -118,13 +120,19 @@ def _states(lines: list[Line]) -> list[str]:
 def _remainders(
     name: str, equation: Expression, infected: set[str], quantities: Mapping[str, Expression]
 ) -> Iterator[Expression]:
-    """Brackets such as N - E - I by which others infect. Multiplied out, they would be lost."""
+    """Brackets such as N - S - I, for a class with no equation, which must stay whole."""
     for negative, above, _ in map(factors, summands(equation)):
         for bracket in () if negative else above:
             others = {
                 k for x in above if x is not bracket for k in x.substitute(quantities).names()
             }
-            if _takes_away(bracket, name) and others & infected - {name}:
+            if name in infected:
+                stands_for_class = bool(others & infected - {name})
+            else:
+                stands_for_class = name not in others and any(
+                    _takes_away(bracket, x) for x in infected
+                )
+            if stands_for_class and _takes_away(bracket, name):
                 yield bracket
 
 
@@ -148,7 +156,7 @@ def _paired(
         if is_op(x, "+") and set(x.children) <= set(map(Name, equations))
     }
     others = {k: x for k, x in definitions.items() if k not in totals}
-    kept = [x for key in infected for x in _remainders(key, equations[key], infected, full)]
+    kept = [x for key, each in equations.items() for x in _remainders(key, each, infected, full)]
     named, opened = (
         Pairing(equations, full, Expander(each, totals, kept), infected, pools)
         for each in ({}, others)
@@ -212,10 +220,18 @@ class _Flows:
         return stream in self.infections
 
     def pools(self) -> list[str]:
-        """Compartments that exchange nothing, in a model where others do."""
-        people = {end for x in self.rates if x.source and x.target for end in (x.source, x.target)}
-        if not people:
+        """Compartments that exchange nothing, in a model where others do, and what is only shed."""
+        transfers = nx.Graph((x.source, x.target) for x in self.rates if x.source and x.target)
+        if not transfers:
             return []
+        people, caught = set(transfers), {x.target for x in self.infections}
+        for group in nx.connected_components(transfers):
+            if (
+                group <= self.infected
+                and group.isdisjoint(caught)
+                and any(map(self.crosses, self.rates))
+            ):
+                people -= group
         for stream in filter(self.infects, self.rates):
             people |= {stream.target or "", *(self.drivers(stream) - self.infected)}
         for total in self.pairing.expander.totals.values():

@@ -8,7 +8,7 @@ from types import EllipsisType
 import attrs
 
 from compartments.builders.draft import Draft, Values
-from compartments.builders.echoes import keep_in_step, note_new_route
+from compartments.builders.echoes import keep_in_step, note_new_route, note_other_routes
 from compartments.builders.notes import Names, listed, said, spelt
 from compartments.builders.population import Census
 from compartments.builders.rewriting import from_source, retargeted
@@ -87,6 +87,7 @@ def scale_flow(
         draft.put(attrs.evolve(flow, rate=factor * flow.rate))
     draft.notes.append(f"Scaled {listing(names)} by {factor}.")
     keep_in_step(draft, {flow.name for flow in draft.chosen(names)})
+    note_other_routes(draft, draft.chosen(names))
     base = _base_with(draft, names)
     known = {*base.meaning.kinds, *draft.parameters.keys() - draft.model.parameters} if base else ()
     if base is None or not set(factor.names()).issubset(known):
@@ -126,6 +127,7 @@ def delay_flow(
         elif transit is not None:
             _give_transit(draft, flow, as_expression(transit), survival)
     keep_in_step(draft, {flow.name for flow in draft.chosen(flows)})
+    note_other_routes(draft, draft.chosen(flows))
     return draft.finish()
 
 
@@ -209,6 +211,7 @@ def split_flow(
             "copy_compartment() or add_compartment()."
         )
     wholes = []
+    note_other_routes(draft, draft.chosen(listed(flows)))
     for flow in draft.chosen([_one(draft, name).name for name in listed(flows)]):
         each = {flow.target: add(1, *(-share for share in parts.values()))} | parts
         wholes.append(each)

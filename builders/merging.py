@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args
 
 import attrs
@@ -11,6 +11,7 @@ import networkx as nx
 
 from compartments.builders.comparison import twin_flows
 from compartments.builders.draft import Draft
+from compartments.builders.echoes import Echoes
 from compartments.builders.notes import said, unused_name
 from compartments.builders.population import Census, give_deaths, join_totals
 from compartments.builders.terms import same_formula, shares_a_term
@@ -48,8 +49,10 @@ def merge(
     judge = _Judge(keep)
     for kind in ("compartments", "parameters", "definitions", "events"):
         _merge_table(judge, kind, getattr(one, kind), getattr(other, kind))
-    _merge_flows(judge, one, other, twin_flows(*wide))
+    dropped = _merge_flows(judge, one, other, twin_flows(*wide))
     judge.finish()
+    for draft, lost in zip((one, other), dropped, strict=True):
+        one.doubts += _orphans(one, draft, lost)
     for draft, theirs, people in ((one, other, newcomers[0]), (other, one, newcomers[1])):
         _share_deaths(one, draft, theirs, people)
     for key, scenario in second.scenarios.items():
@@ -213,8 +216,10 @@ def _are_rivals(one: Draft, ours: str, other: Draft, theirs: str) -> bool:
     return ours == theirs or infect or (first.source is not None and shares_a_term(*rates))
 
 
-def _merge_flows(judge: _Judge, one: Draft, other: Draft, twins: Mapping[str, str]) -> None:
-    """Of the flows that only one model has, rivals are settled together."""
+def _merge_flows(
+    judge: _Judge, one: Draft, other: Draft, twins: Mapping[str, str]
+) -> list[set[str]]:
+    """Of the flows that only one model has, rivals are settled together. Returns the losers."""
     lone = [
         [(side, name) for name in draft.flows if name not in same]
         for side, (draft, same) in enumerate(((one, set(twins.values())), (other, set(twins))))
@@ -223,7 +228,7 @@ def _merge_flows(judge: _Judge, one: Draft, other: Draft, twins: Mapping[str, st
     rivals.add_edges_from(
         (a, b) for a, b in itertools.product(*lone) if _are_rivals(one, a[1], other, b[1])
     )
-    arriving = []
+    arriving, dropped = [], [set[str](), set[str]()]
     for group in nx.connected_components(rivals):
         ours = [one.flows[x[1]] for x in lone[0] if x in group]
         theirs = [other.flows[x[1]] for x in lone[1] if x in group]
@@ -242,9 +247,24 @@ def _merge_flows(judge: _Judge, one: Draft, other: Draft, twins: Mapping[str, st
             choice = judge.choose([x.name for x in ours + theirs], conflict, both=True)
         for flow in ours if choice == "second" else ():
             del one.flows[flow.name]
+            dropped[0].add(flow.name)
+        dropped[1].update(x.name for x in theirs if choice == "first")
         arriving += theirs if choice != "first" else []
     renamed = []
     for flow in arriving:
         if (name := one.put(flow, flow.name).name) != flow.name:
             renamed.append(f"{flow.name} as {name}")
     one.notes += said("Flows of the second model with new names:", renamed)
+    return dropped
+
+
+def _orphans(merged: Draft, draft: Draft, dropped: set[str]) -> Iterator[str]:
+    """Doubts about flows that stay, and repeat the rate of one that gave way to a rival."""
+    echoes = Echoes(draft.forms)
+    for name, flow in draft.model.flows.items():
+        stays = dropped and name not in dropped and name in merged.flows
+        if stays and (lost := sorted(dropped.intersection(echoes.of_flow(flow).leaders))):
+            yield (
+                f"{name!r} repeats the rate of {listing(lost)}, which gave way to the other "
+                "model's. If it should follow, give it the new rate with replace_flow()."
+            )

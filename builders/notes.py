@@ -46,6 +46,16 @@ def warn(doubts: Iterable[str], depth: int) -> None:
         warnings.warn(doubt, CompartmentsWarning, stacklevel=depth + 2)
 
 
+def copy_name(flow: Flow, old: str, new: str) -> str:
+    """``death_A`` for ``death_I``, and ``recovery_A`` for ``recovery``."""
+    words = f"_{flow.name}_"
+    return (
+        words.replace(f"_{old}_", f"_{new}_", 1)[1:-1]
+        if f"_{old}_" in words
+        else f"{flow.name}_{new}"
+    )
+
+
 def unused_name(stem: str, *taken: Iterable[str]) -> str:
     """The stem, numbered if it is taken."""
     name, count = stem, 1

@@ -14,7 +14,7 @@ from compartments.builders.notes import Names, base_name, listed, said
 from compartments.builders.population import Census, unfactored
 from compartments.builders.readings import SHARE, Readings
 from compartments.builders.strata import Rows
-from compartments.model.errors import ModelError, unknown
+from compartments.model.errors import ModelError, listing, unknown
 from compartments.model.expression import ZERO, Expression, Name, add, is_op
 from compartments.model.law import Formula, RateLaw
 from compartments.model.parts import Flow
@@ -60,9 +60,15 @@ class FlowSplitter:
                     apportioned.append(base_name(flow))
                 made += self.copies(flow, template)
         if self.rows is not None and not read["mixed"]:
+            whole = [x for x in self.model.infected if x not in self.split]
+            remedy = "Mark the infected compartments"
+            if self.model.infected:
+                remedy = (
+                    f"Split {listing(whole)} too, with shared=[]" if whole else "Mark infections"
+                )
             raise ModelError(
                 "No rate has people of one stratum meeting the infected of another, so the matrix "
-                'would do nothing. Mark the infected compartments, or pass reads={"flow": "mixed"}.'
+                f'would do nothing. {remedy}, or pass reads={{"flow": "mixed"}}.'
             )
         how = "contacts" if self.per_head else "pair weights" if self.rows else "proportion"
         entering = (base_name(x) for name, x in self.model.flows.items() if name in newborn)
@@ -126,7 +132,8 @@ class FlowSplitter:
         """Whether an inflow brings new people: not a count, or those of a class left unwritten."""
         _, above, _ = factors(self.model.rate(flow.name))
         varying = list(filter(self.readings.forms.on_state, above))
-        unwritten = len(varying) == 1 and self.readings.forms.left_by(varying[0])
+        taken = self.readings.forms.left_by(varying[0]) if len(varying) == 1 else set()
+        unwritten = flow.target in taken and not taken.isdisjoint(self.infectious)
         return not (unwritten or flow.target in self.echoes.tallies or self.is_contact(flow))
 
     def has_remainder(self, flow: Flow) -> bool:

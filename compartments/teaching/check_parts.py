@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
@@ -102,18 +103,20 @@ def short_totals(drivers: Drivers) -> Iterator[Finding]:
     """A total that an incidence divides by, and that skips a class between two of its members."""
     model = drivers.model
     skipped = defaultdict[str, dict[str, str]](dict)
-    members: dict[str, frozenset[str]] = {}
-    for name, each in model.definitions.items():
-        if is_op(each.expression, "+") and all(type(x) is Name for x in each.expression.children):
-            members[name] = frozenset(model.reads(name))
+    members = functools.cache(model.reads)
+    sums = {
+        name
+        for name, each in model.definitions.items()
+        if is_op(each.expression, "+") and all(type(x) is Name for x in each.expression.children)
+    }
     for flow in filter(model.is_infection, model.flows.values()):
         if flow.source is None or flow.target is None:
             continue
         divisors = (x.children[1] for x in model.rate(flow.name).walk() if is_op(x, "/"))
-        for total in (x.name for x in divisors if isinstance(x, Name) and x.name in members):
-            for name in {flow.source, flow.target} - members[total]:
+        for total in (x.name for x in divisors if isinstance(x, Name) and x.name in sums):
+            for name in {flow.source, flow.target} - members(total):
                 sides = model.graph.pred[name], model.graph.succ[name]
-                if not any(map(members[total].isdisjoint, sides)):
+                if not any(map(members(total).isdisjoint, sides)):
                     skipped[total].setdefault(base_name(model.compartments[name]), name)
     reported = set[tuple[str, ...]]()
     for total, names in skipped.items():

@@ -260,3 +260,9 @@ def test_pi_and_e(rate, values, expected):
 def test_pi_and_e_with_two_readings(rate, values, remedy):
     with pytest.raises(cm.ModelError, match=remedy):
         from_equations(f"X' = {rate}", values)
+
+
+def test_a_pathogen_that_passes_through_stages_is_no_population():
+    text = "S' = -b*S*(H + L); I' = b*S*(H + L) - b*I; H' = x*I - c*H; L' = c*H - d*L"
+    model = from_equations(text, dict.fromkeys("bxcd", 1), infected="I H L")
+    assert [name for name, x in model.compartments.items() if x.pool] == ["H", "L"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from quick import make
+from quick import make, sir
 
 import compartments as cm
 from compartments import builders as B
@@ -112,6 +112,8 @@ def test_a_fixed_latency_under_vaccination():
     [
         (lambda: B.scale_flow(prey(True), "eaten", 2), "'fed' repeats the rate of eaten"),
         (lambda: B.add_reservoir(counted(), 1, 1, 1), "does not count 'environmental_infection'"),
+        (lambda: B.merge(counted(), sir(incidence="S*I"), keep="second"), "'cases' repeats"),
+        (lambda: B.scale_flow(B.add_vaccination(sir(), 1, 0.5), "infection", 2), "name both"),
         (lambda: B.add_flow(counted(), "S", "I", "rho*S"), "C counted every infection"),
         (lambda: B.add_vaccination(counted(Re="b*S/(g*N)"), 1, 0.5), "'Re' now reads S \\+ V"),
     ],

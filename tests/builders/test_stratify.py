@@ -292,3 +292,8 @@ def test_refusals(options, message):
 def test_too_many_strata_are_refused():
     with pytest.raises(cm.ModelError, match="fewer strata"):
         stratify(sir(), "patch", 10**9)
+
+
+def test_births_that_carriers_lessen_still_enter_the_youngest():
+    model = stratify(sir((None, "S", "5*(1 - 0.001*I)")), "age", AGES, ageing=0.1)
+    assert [x.target for x in model.flows.values() if x.source is None] == ["S_young"]

@@ -101,6 +101,13 @@ def test_susceptibles_that_are_multiplied_out_are_refused():
         B.add_quarantine(model, 1)
 
 
+def test_the_recovered_may_be_the_unwritten_class():
+    full = "S' = w*R - b*S*I/N; I' = b*S*I/N - g*I; R' = g*I - w*R"
+    short = "S' = w*(N - S - I) - b*S*I/N; I' = b*S*I/N - g*I"
+    pair = (B.insert_compartment(read(x), "infection", "E", 0.2) for x in (short, full))
+    assert_alike(*pair)
+
+
 def test_shares_follow_the_initial_sizes():
     sizes = {"S": [100, 890], "I": [0, 10]}
     model = B.stratify(read(SIS), "a", 2, contacts=C, initial=sizes)
