@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from compartments import library, viz
+from compartments import library
 from compartments.model.files import write_atomically
 
 FOLDER = Path(__file__).parent.parent / "docs" / "papers"
@@ -25,7 +25,7 @@ def page(name: str) -> str:
     parts = [
         f"# {model.name}",
         f'{model.citation}. Load it with `library.load("{name}")`. {model.description}',
-        f"![The transfer diagram]({name}.svg)",
+        f"![The transfer diagram](../images/{name}.svg)",
         f"```text\n{equations}\n```",
         table(("Scenario", "Values"), scenarios),
         "## Printed results",
@@ -40,5 +40,4 @@ def page(name: str) -> str:
 
 if __name__ == "__main__":
     for paper in library.PAPERS:
-        viz.diagram(library.load(paper)).save(FOLDER / f"{paper}.svg")
         write_atomically(FOLDER / f"{paper}.md", page(paper))

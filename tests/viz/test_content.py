@@ -9,7 +9,7 @@ import compartments as cm
 from compartments import builders, library, viz
 from compartments.viz.transfer.rates import per_capita
 from compartments.viz.transfer.schematic import read_model
-from docs.shapes import SHAPES, sketch
+from scripts.shapes import SHAPES, sketch
 
 
 def schematic(model):

@@ -13,7 +13,7 @@ from programs import pdflatex, run
 
 import compartments as cm
 from compartments import builders, library, viz
-from docs.shapes import SHAPES
+from scripts.shapes import SHAPES
 
 AWKWARD = '<b>&"$x^{$ \\input{/x} %#_~]|\n;'
 

@@ -12,7 +12,7 @@ from drawings import faults, random_model, solid_crossings
 import compartments as cm
 from compartments import builders, library, viz
 from compartments.viz.transfer.geometry import Label
-from docs.shapes import SHAPES, sketch
+from scripts.shapes import SHAPES, sketch
 
 PAPERS = ("mondal", "rai", "mokati", "kaur", "ghosh")
 PAGE_WIDTH = 17 / 2.54 * 72

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import compartments as cm
 from compartments import builders, library, viz
 from compartments.viz.horizon import usual_end
-from docs.shapes import sir, sketch
+from scripts.shapes import sir, sketch
 
 
 @pytest.fixture(autouse=True)

@@ -7,8 +7,8 @@ from programs import run
 
 import compartments as cm
 from compartments import builders, library, viz
-from docs import make_gallery
-from docs.shapes import sir, sketch
+from scripts import gallery_page
+from scripts.shapes import sir, sketch
 
 MEASURE = """<script>onload = () => {
   const all = selector => [...document.querySelectorAll(selector)];
@@ -94,4 +94,4 @@ def test_bad_arguments_are_errors_and_not_sections():
 
 def test_the_gallery_page_is_up_to_date(request):
     page = request.config.rootpath / "docs" / "gallery.md"
-    assert page.read_text(encoding="utf-8") == make_gallery.page()
+    assert page.read_text(encoding="utf-8") == gallery_page.page()

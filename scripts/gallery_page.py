@@ -1,4 +1,4 @@
-"""Regenerate docs/gallery.md and its pictures: python docs/make_gallery.py"""
+"""Regenerate docs/gallery.md and its pictures: python scripts/gallery_page.py"""
 
 import io
 import sys
@@ -10,9 +10,8 @@ from PIL import Image
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from compartments import library, viz
-from docs.shapes import SHAPES
+from scripts.shapes import SHAPES
 
-PAPERS = ("mondal", "rai", "mokati", "kaur", "ghosh")
 OPTIONS = {
     "bw": ("Black and white, whole rates", 'viz.diagram(rai, style="bw", labels="rates")'),
     "names": ("Flow names", 'viz.diagram(mokati, labels="names", births_and_deaths=False)'),
@@ -66,10 +65,10 @@ def page():
     parts = [
         "# Gallery",
         "No picture here has layout hints unless its code shows them. "
-        "`python docs/make_gallery.py` regenerates this page.",
+        "`python scripts/gallery_page.py` regenerates this page.",
         "## The five papers",
     ]
-    for name in PAPERS:
+    for name in library.PAPERS:
         parts += [f"### {library.load(name).name}", f"![{name}](images/{name}.svg)"]
     parts += ["## Other shapes", "These models are in [shapes.py](shapes.py)."]
     for name, make in SHAPES.items():
@@ -95,7 +94,7 @@ def main(folder):
     images, names = folder / "images", {}
     images.mkdir(exist_ok=True)
     exec(SETUP, names)
-    for name in PAPERS:
+    for name in library.PAPERS:
         viz.diagram(library.load(name)).save(images / f"{name}.svg")
     for name, make in SHAPES.items():
         viz.diagram(make()).save(images / f"{name}.svg")
@@ -107,4 +106,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(__file__).parent)
+    main(Path(__file__).parent.parent / "docs")
