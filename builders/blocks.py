@@ -78,6 +78,7 @@ def add_demography(
     for name in living:
         draft.add_flow(name, None, Linear(rate), f"death_{name}", death=True)
     draft.notes += said(f"Added births into {into}, and deaths from", living)
+    draft.doubts += census.doubt_dead(living, "dies and gives birth")
     late = (k for k, x in draft.flows.items() if x.transit is not None and x.source in living)
     draft.notes += said("These deaths do not reach people in transit: see the survival of", late)
     return draft.finish()
@@ -205,7 +206,8 @@ def _share_losses(draft: Draft, census: Census, echoes: Echoes, source: str, nam
                 f"{name} is spared it, but for any deaths that all share. If {name} should suffer "
                 f"it too, first use mark(model, {key!r}, death=True)."
             )
-    give_deaths(draft, census, name, source, widen(add(*others)) if others else False)
+    if others or (not deaths and census.rebirths(source)):
+        give_deaths(draft, census, name, source, widen(add(*others)) if others else True)
 
 
 def _doubt_counts(draft: Draft, echoes: Echoes, source: str, name: str) -> None:

@@ -159,7 +159,10 @@ class Echoes:
                     if term in rest and (weight := self._taken(rest, term, terms, exact)):
                         weights[names] |= weight
         if not weights or (rest and lags != {None}):
-            near = (x.name for x in others if self._overlap(x, rest) or weights)
+            # An infection that arrives late, and lessened, is also near the loss that it repeats.
+            late = (x for x, at in timed if at != lags and x.infection and x.source is None)
+            near = [x.name for x in others if self._overlap(x, rest) or weights]
+            near += (x.name for x in late if flow and flow.target is None)
             return Echo({}, formula, None, frozenset(near))
         return Echo(
             {names: self._expander.written(x, ()) for names, x in weights.items()},

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import attrs
@@ -10,7 +12,7 @@ import networkx as nx
 
 from compartments.builders.draft import Draft, only
 from compartments.builders.forms import Forms, factors, product, summands
-from compartments.builders.notes import said
+from compartments.builders.notes import base_name, said
 from compartments.builders.rewriting import with_factor
 from compartments.model.errors import ModelError
 from compartments.model.expression import (
@@ -26,6 +28,8 @@ from compartments.model.expression import (
 from compartments.model.laws import Linear
 from compartments.model.model import Model
 from compartments.model.parts import Flow
+
+_DEAD = re.compile(r"^D(_\w+|\d*)$|(?i:\b(dead|deaths|deceased|died)\b)")
 
 
 @attrs.define
@@ -125,8 +129,38 @@ class Census:
         if len(joined) > 1:
             counted -= {x for each in self.populations if len(each) > 1 for x in each} - joined
         leaves = {flow.source for flow in self.model.flows.values()}
-        kept = {x for x in joined if x in leaves or not counted or x == anchor} | counted
+        alive = {x.target for x in self.model.flows.values() if not x.death and not counted}
+        kept = {x for x in joined if x in leaves or x in alive or x == anchor} | counted
         return [name for name in self.people if name in kept]
+
+    def dead(self) -> set[str]:
+        """The dead ends that are no part of the population that enters them."""
+        leaves = {flow.source for flow in self.model.flows.values()}
+        joined = ((each, next((x for x in each if x in leaves), None)) for each in self.populations)
+        ending = ((set(each), head) for each, head in joined if not leaves.issuperset(each))
+        return {x for each, head in ending if head for x in each - set(self.living(head))}
+
+    def doubt_dead(self, names: Iterable[str], doing: str) -> Iterator[str]:
+        """Doubts about dead ends that are named like the dead, where no total tells."""
+        leaves = {flow.source for flow in self.model.flows.values()}
+        for name in names:
+            part = self.model.compartments[name]
+            named = _DEAD.search(base_name(part)) or _DEAD.search(part.description)
+            if named and name not in leaves and not any(name in x for x in self.totals):
+                yield (
+                    f"{base_name(part)} {doing} like the living. If it holds the dead, first "
+                    "declare the flows into it with mark(model, flow, death=True)."
+                )
+
+    def rebirths(self, anchor: str) -> tuple[str, Expression] | None:
+        """Where, and at what rate per head, everyone returns: deaths netted against births."""
+        living, returns = self.living(anchor), defaultdict[tuple[str, Expression], set[str]](set)
+        for flow in self.model.flows.values():
+            if flow.source in living and flow.source and flow.target:
+                for rate in filter(Expression.names, self.losses_by(flow)):
+                    returns[flow.target, rate].add(flow.source)
+        whole = (k for k, x in returns.items() if len(x) > 1 and x | {k[0]} == set(living))
+        return next((x for x in whole if x[0] not in self.model.infected), None)
 
     def total(self, anchor: str) -> Expression:
         """The size of a compartment's population, by its name if it has one."""
@@ -274,6 +308,10 @@ def share_births(draft: Draft, census: Census, name: str, anchor: str) -> None:
 def give_deaths(draft: Draft, census: Census, name: str, anchor: str, deaths: Term | bool) -> None:
     """Give a new compartment its population's deaths (True), none (False), or a rate."""
     if deaths is False:
+        return
+    if deaths is True and not census.deaths(anchor) and (reborn := census.rebirths(anchor)):
+        flow = draft.add_flow(name, reborn[0], Linear(reborn[1]), None)
+        draft.notes.append(f"{name} returns to {reborn[0]} like all the rest ({flow.name}).")
         return
     rates = census.deaths(anchor) if deaths is True else [as_expression(deaths)]
     if rates:

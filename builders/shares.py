@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from compartments.builders.forms import Forms
 from compartments.builders.notes import spelt
@@ -34,10 +35,57 @@ def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
     return all(math.isclose(a, b, rel_tol=_TOLERANCE) for a, b in zip(first, second, strict=False))
 
 
+def _totals(model: Model, names: Iterable[str]) -> dict[str, list[str]]:
+    """The parameters that are the size of a population, as a constant N is, with its members."""
+    census, found = Census(model, Forms(model)), {}
+    rates = (model.rate(flow.name) for flow in census.infections)
+    read = model.reads(*rates)
+    for name in (x for x in names if x in read and x in model.constants):
+        for people in _populations(model):
+            size = math.fsum(model.initial[x] for x in people)
+            if math.isclose(size, model.constants[name], rel_tol=_TOLERANCE):
+                found[name] = people
+    return found
+
+
 def implied_shares(
-    model: Model, strata: Strata, initial: Mapping[str, PerStratum] | None
+    model: Model,
+    strata: Strata,
+    initial: Mapping[str, PerStratum] | None,
+    amounts: Mapping[str, PerStratum] | None,
 ) -> tuple[float, ...] | None:
-    """The shares of the sizes in ``initial``, where it places most of a population."""
+    """The shares of a population's size in ``amounts``, or of most of its people in ``initial``."""
+    counts = named_values(amounts, {})
+    found = []
+    for name in _totals(model, counts) if counts else ():
+        each = strata.each(counts[name], f"The list for {name!r}", "unstated")
+        if all(isinstance(x, numbers.Real) for x in each):
+            found.append(_parts([each]))
+    found = found or _placed(model, strata, initial)
+    if found and all(x and min(x) > 0 and _agree(x, found[0]) for x in found):
+        return found[0]
+    return None
+
+
+def check_totals(
+    model: Model, result: Model, strata: Strata, amounts: Mapping[str, PerStratum] | None
+) -> Iterator[str]:
+    """Doubts about strata that do not start at the size which ``amounts`` gives them."""
+    for name, people in _totals(model, named_values(amounts, {})).items() if amounts else ():
+        for copy, *members in zip(*map(strata.names, (name, *people)), strict=True):
+            size = math.fsum(result.initial.get(x, math.nan) for x in members)
+            if abs(size / (result.constants.get(copy) or math.nan) - 1) > 5 * _TOLERANCE:
+                yield (
+                    f"{name} is the size of the population, but {copy} is "
+                    f"{result.constants[copy]:g} and its stratum starts with {size:g}. Make "
+                    "shares= or initial= agree with it."
+                )
+                break
+
+
+def _placed(
+    model: Model, strata: Strata, initial: Mapping[str, PerStratum] | None
+) -> list[tuple[float, ...]]:
     given: dict[str, list[float]] = {}
     for key, sizes in named_values(initial, {}).items():
         names = [
@@ -52,9 +100,7 @@ def implied_shares(
         rest = math.fsum(model.initial[name] for name in people if name not in given)
         if sum(map(sum, rows)) > rest and (given.keys() & people) - set(model.infected):
             found.append(_parts(rows))
-    if found and all(x and min(x) > 0 and _agree(x, found[0]) for x in found):
-        return found[0]
-    return None
+    return found
 
 
 def check_shares(model: Model, result: Model, strata: Strata, met: str) -> Iterator[str]:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
 
 from compartments.builders.forms import factors, summands
 from compartments.builders.notes import Names, base_name, described, said, spelt, warn
+from compartments.builders.population import Census
 from compartments.builders.readings import Readings
-from compartments.builders.shares import check_shares, implied_shares
+from compartments.builders.shares import check_shares, check_totals, implied_shares
 from compartments.builders.split_flows import FlowSplitter, Reading
 from compartments.builders.strata import Matrix, PerStratum, Rows, Strata, is_list, rate_of
 from compartments.model.errors import ModelError, listing, unknown
@@ -49,7 +50,7 @@ def stratify(
 ) -> Model:
     """Split a model's population into strata, which hold ``shares`` of it.
 
-    By default the shares are those of the sizes in ``initial``, if it places most people, or equal.
+    By default the shares are those of a population size in ``amounts`` or ``initial``, or equal.
 
     Row i of a matrix is the stratum that gets infected. With ``contacts``, I/N becomes
     sum_j C[i][j] I_j/N_j, and a bare I becomes sum_j C[i][j] I_j/share_j. With ``mixing``, I
@@ -75,11 +76,11 @@ def stratify(
         model = model.replace(parameters=[*model.parameters.values(), *new])
     strata = Strata.of(model, dimension, labels, shares)
     _check_size(len(model.flows) * len(strata.labels), MOST_FLOWS, "flows")
-    implied = implied_shares(model, strata, initial) if shares is None else None
+    implied = implied_shares(model, strata, initial, amounts) if shares is None else None
     strata = attrs.evolve(strata, shares=implied or strata.shares)
     job = _Stratification(model, strata, shared)
     job.notes += said(
-        "Shares, from the initial sizes:", [listing(f"{x:.4g}" for x in implied)] if implied else []
+        "Shares, from the sizes given:", [listing(f"{x:.4g}" for x in implied)] if implied else []
     )
     job.vary(values, 0)
     job.vary(amounts, 1)
@@ -89,14 +90,14 @@ def stratify(
     splitter = FlowSplitter(job.readings, rows, contacts is not None, ageing is not None)
     flows = splitter.flows(births, reads)
     job.notes += splitter.notes
-    job.people = [name for name in job.people if name not in splitter.echoes.tallies]
     doubts, moving = splitter.doubts, ageing is not None or migration is not None
-    if splitter.remainders and moving:
-        doubts.append(
-            "The susceptible have no equation, so each stratum keeps its size whoever ages or "
-            "migrates. Unless those moves balance, write the model with an equation for them."
-        )
-    unknown_sizes = ageing is not None or (amounts and not implied)
+    if moving:
+        staying = splitter.echoes.tallies | splitter.census.dead()
+        job.people = [name for name in job.people if name not in staying]
+        doubts += _doubt_moves(splitter.census, job.people, ageing is not None, migrants)
+    routes = [] if migration is None else _migration(strata, migration)
+    uneven = any(routes[j].get(i) != x for i, row in enumerate(routes) for j, x in row.items())
+    unknown_sizes = ageing is not None or uneven or (amounts and not implied)
     if splitter.mixing.by_shares and shares is None and unknown_sizes:
         raise ModelError(
             f"No total divides {splitter.mixing.by_shares[0]}, so contacts= needs each stratum's "
@@ -105,7 +106,7 @@ def stratify(
     if ageing is not None:
         flows += job.moves("ageing", _ageing(strata, ageing), None)
     if migration is not None:
-        flows += job.moves("migration", _migration(strata, migration), migrants)
+        flows += job.moves("migration", routes, migrants)
     elif migrants is not None:
         raise ModelError("migrants= says who migrates, but there is no migration=. Give its rates.")
     compartments, events, scenarios = job.compartments(initial), job.events(), job.scenarios()
@@ -123,8 +124,26 @@ def stratify(
     )
     if splitter.mixing.by_shares and initial and not (moving and shares is not None):
         doubts += check_shares(model, result, strata, splitter.mixing.by_shares[0])
+    doubts += check_totals(model, result, strata, amounts)
     warn(doubts, 1)
     return result
+
+
+def _doubt_moves(
+    census: Census, people: list[str], ageing: bool, migrants: Names | None
+) -> Iterator[str]:
+    if census.remainders:
+        yield (
+            "The susceptible have no equation, so each stratum keeps its size whoever ages or "
+            "migrates. Unless those moves balance, write the model with an equation for them."
+        )
+    if ageing or migrants is None:
+        yield from census.doubt_dead(people, "moves between strata")
+    if ageing and people and (reborn := census.rebirths(people[0])):
+        yield (
+            f"Everyone returns to {reborn[0]} at the rate {reborn[1]}, and keeps their age. If "
+            "that stands for deaths and births, write those as flows to and from the outside."
+        )
 
 
 def _check_size(count: int, most: int, what: str) -> None:

@@ -164,3 +164,29 @@ def test_those_who_are_infected_again_are_not_taken_for_infectious():
     values = {"b": 3, "g": 1, "k": 0.1, "q": 0.4}
     model = builders.from_equations(text, values, infected="E, I", initial={"S": 1})
     assert r0(builders.add_quarantine(model, 0.5)) == pytest.approx(2)
+
+
+def test_deaths_that_are_netted_against_births_reach_newcomers():
+    text = "S' = mu*(I + R) - b*S*I; I' = b*S*I - (g + mu)*I; R' = g*I - mu*R"
+    values = {"b": 0.3, "g": 0.1, "mu": 0.02}
+    model = builders.from_equations(text, values, infected="I", initial={"S": 1})
+    assert r0(builders.insert_compartment(model, "infection", "E", 0.2)) == pytest.approx(2.5 / 1.1)
+    assert r0(builders.add_vaccination(model, 0.03)) == pytest.approx(1)
+    with pytest.warns(cm.CompartmentsWarning, match="keeps their age"):
+        builders.stratify(model, "age", 2, ageing=0.1)
+
+
+def test_the_dead_neither_age_nor_give_birth():
+    text = "S' = -b*S*I; I' = b*S*I - (g + d)*I; R' = g*I; D' = d*I"
+    model = builders.from_equations(text, dict.fromkeys("bgd", 1), infected="I")
+    for edit in (
+        lambda m: builders.add_demography(m, 0.1),
+        lambda m: builders.stratify(m, "age", 2, ageing=0.1),
+    ):
+        with pytest.warns(cm.CompartmentsWarning, match="If it holds the dead"):
+            edit(model)
+        sources = {
+            x.source for x in edit(builders.mark(model, "I_to_D", death=True)).flows.values()
+        }
+        assert sources.isdisjoint({"D", "D_age1"})
+        assert not sources.isdisjoint({"R", "R_age1"})

@@ -126,3 +126,16 @@ def test_what_cannot_be_told_is_a_warning(edit, message):
 def test_counts_do_not_migrate():
     model = B.stratify(counted(), "p", 2, contacts=np.eye(2), migration=[[0, 1], [0, 0]])
     assert not [x for x in model.flows.values() if (x.source or "").startswith("C")]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda m: B.scale_flow(m, "infection", 0.5),
+        lambda m: B.add_quarantine(m, 1, infectiousness=0.5),
+    ],
+)
+def test_an_infection_that_arrives_late_is_tied_to_its_loss(edit):
+    text = "S' = -b*S*I; I' = b*exp(-g)*S(t - 1)*I(t - 1) - g*I"
+    with pytest.warns(cm.CompartmentsWarning, match="'out_of_S' repeats the rate of infection"):
+        edit(B.from_equations(text, {"b": 1, "g": 1}, infected="I"))

@@ -114,5 +114,11 @@ def test_shares_follow_the_initial_sizes():
     assert r0(model) == pytest.approx(6.703, abs=1e-3)
     with pytest.warns(cm.CompartmentsWarning, match="Make shares= agree"):
         B.stratify(read(SIS), "a", 2, contacts=C, initial=sizes, shares=[1, 1])
+    counted = B.stratify(read(SIS), "a", 2, contacts=C, amounts={"N": [100, 900]})
+    assert r0(counted) == pytest.approx(6.703, abs=1e-3)
+    with pytest.warns(cm.CompartmentsWarning, match="N_a1 is 100 and its stratum starts with 500"):
+        B.stratify(read(SIS), "a", 2, amounts={"N": [100, 900]}, shares=[1, 1])
+    with pytest.raises(cm.ModelError, match="Give shares="):
+        B.stratify(read(SIS), "a", 2, contacts=C, migration=[[0, 1], [2, 0]])
     seeded = B.stratify(read(SIS), "a", 2, contacts=C, initial={"I": [10, 0]})
     assert seeded.initial["S_a1"] == 495
