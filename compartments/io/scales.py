@@ -23,6 +23,19 @@ _SCALE = re.compile(
     r"(?i)(?:[×x*·]|\\times)? ?(10 ?\^ ?[({]?[-−–+]?\d+[)}]?|10[⁻⁰¹²³⁴-⁹]+|1e[-−+]?\d+"
     r"|1(?:,?0)+|0\.0*1)s?(?![-−–\d.^]|,\d),? ?(.*)"
 )
+# In "week 2" and "Smith 2020" the number is no scale.
+_REMARK = re.compile(r"(?i)(?<!per)(?<=[a-wyz.]) \d+$|^min$")
+_WORDS = {
+    word: english
+    for english, words in {
+        "day": "tag tage jour jours día días dia dias giorno giorni dag",
+        "week": "woche wochen semaine semaines semana semanas settimana",
+        "month": "monat monate mois mes meses mês mese",
+        "year": "jahr jahre ans année año años ano anos anno anni jaar",
+        "per": "pro par por",
+    }.items()
+    for word in words.split()
+}
 _DOUBTFUL_SCALE = re.compile(r"(?i)(?:^|[^a-z])[×x*] ?\d|\b10[-−–]\d|^['’]?000")
 
 
@@ -34,8 +47,13 @@ class Stated:
     unit: Unit
 
 
+def _english(text: str) -> str:
+    text = re.sub(r"\\(?:text|mathrm)\{([^{}]*)\}", r"\1", text).strip("$ ").removesuffix(".")
+    return re.sub(r"[^\W\d]+", lambda x: _WORDS.get(x[0].casefold(), x[0]), text)
+
+
 def _unit(cell: Cell, text: str) -> Unit | None:
-    text, scale = re.sub(r"(?i)^in[ _]", "", text.strip("$ ")), Unit()
+    text, scale = re.sub(r"(?i)^in[ _]", "", _english(text)), Unit()
     if (found := _SCALE.fullmatch(text)) and (number := readings(found[1]).get(".")):
         # A bare 10 in brackets is a reference or a count.
         scale, text = Unit({} if text == "10" else {f"{number:g}": 1}), found[2]
@@ -53,24 +71,28 @@ def _unit(cell: Cell, text: str) -> Unit | None:
 def in_heading(cell: Cell) -> list[Stated]:
     """The units of ``gamma (1/day)``, ``Value ×10^-3`` or ``rate per year``. Remarks give none."""
     found = _BRACKETS.search(cell.text.removesuffix("(0)"))
-    if not found and headers.as_name(cell.text) is None:
+    if not found and (headers.as_name(cell.text) is None or cell.text.lower().startswith("value_")):
         found = _AFTER_TITLE.match(cell.text)
-    if not found or found[1].casefold() in ("min", "max"):
+    if not found:
         return []
-    unit = _unit(cell, found[1])
-    # In "(week 2)" and "(Smith 2020)" the number is no scale.
-    is_remark = re.search(r"(?i)(?<!per)(?<=[a-z.,]) \d+$", found[1])
-    return [Stated(cell, unit)] if unit and _measures(unit) and not is_remark else []
+    parts = (x for x in re.split(r"[,;] |[)\]] [(\[]", found[1]) if not _REMARK.search(x))
+    units = ((x, _unit(cell, x)) for x in parts)
+    return [Stated(cell, unit) for text, unit in units if unit and _measures(text, unit)]
 
 
-def _measures(unit: Unit) -> bool:
-    return bool(unit.part(TIME).powers) or unit.size != 1
+def _measures(text: str, unit: Unit) -> bool:
+    """Whether words in brackets are units, as "bites per day" is and "second wave" is not."""
+    if unit.dimensions.get(TIME, 0) < 0 or _SCALE.fullmatch(text):
+        return bool(unit.powers)
+    return bool(unit.powers) and unit.dimensions.keys() <= {TIME, "person"}
 
 
 def in_cell(cell: Cell) -> list[Stated]:
-    if (unit := _unit(cell, cell.text)) is None:
+    unit = None if cell.text.lower() == "n/a" else _unit(cell, cell.text)
+    words = (read_units(x) for x in re.findall(r"[^\W\d]+", _english(cell.text)))
+    if unit is None and any(x and x.part(TIME).powers for x in words):
         cell.fail(f"the units {shorten(cell.text)!r} cannot be read. Write them like 1/day.")
-    return [Stated(cell, unit)] if unit.powers else []
+    return [Stated(cell, unit)] if unit and unit.powers else []
 
 
 def unit_columns(header: Row, rows: list[Row], values: int) -> list[int]:
@@ -134,8 +156,13 @@ class Converter:
         return factor
 
     def _declared(self, name: str, cell: Cell, given: Unit, wanted: Unit) -> float:
-        if not given.dimensions and not given.part(TIME).powers:
-            return given.size
+        if not given.part(TIME).powers and min(given.dimensions.values(), default=0) >= 0:
+            if given.part("").size < 1 and wanted.dimensions == {"person": 1}:
+                cell.fail(f"{name} is given as a share, and the model counts people. Give a count.")
+            # Units that say nothing of time, such as "millions" or a remark, leave that part alone.
+            if not given.dimensions:
+                return given.size
+            wanted /= wanted.part(TIME)
         ratio = given / wanted
         if TIME in ratio.dimensions:
             cell.fail(

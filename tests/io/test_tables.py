@@ -238,6 +238,13 @@ def test_a_table_is_applied_to_a_model(file):
         "name,value per week\nbeta,3.5",
         "name,value (per week),unit\nbeta,3.5,1/week",
         "beta,3.5,per week",
+        "name;wert;einheit\nbeta;3,5;pro Woche",
+        "name,value,unit\nbeta,3.5,$\\text{week}^{-1}$",
+        "name;value\nbeta (transmission, 1/week);3,5",
+        "name,value_per_week\nbeta,3.5",
+        "name,value (95% CI),unit\nbeta (second wave),0.5,see text",
+        "name,value (fit [3]),unit\nbeta,0.5,N/A",
+        "name,value,unit\nbeta,0.5,0-1",
         "beta (1/week),gamma\n3.5,0.1",
         "name,value (2020)\nbeta (transmission rate),0.5",
         "name,value [10]\nbeta (week 2),0.5",
@@ -272,6 +279,7 @@ def test_units_that_cannot_be_settled(file):
     assert cm.read_values(file("name,value (millions)\nS,1.5")) == {"S": 1.5e6}
     for text, cause in (
         ("name,value,units\ngamma,14,days", "1 over a duration"),
+        ("name,value,units\nI,14,per 100000", "counts people"),
         ("name,value (x10-3)\ngamma,14", "looks like a scale"),
         ("name,value (1/day),units\ngamma,14,1/year", "two units"),
     ):
