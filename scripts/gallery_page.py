@@ -70,7 +70,7 @@ def page():
     ]
     for name in library.PAPERS:
         parts += [f"### {library.load(name).name}", f"![{name}](images/{name}.svg)"]
-    parts += ["## Other shapes", "These models are in [shapes.py](shapes.py)."]
+    parts += ["## Other shapes", "These models are in [shapes.py](../scripts/shapes.py)."]
     for name, make in SHAPES.items():
         parts += [f"### {make().name}", f"![{name}](images/{name}.svg)"]
     parts += ["## Options", "The code for the remaining pictures begins:", f"```python\n{SETUP}```"]
