@@ -51,7 +51,12 @@ class _Healthy:
             n: {tape.data[x] for x in tape.needed([self.net[n]]) if tape.ops[x] == "y"}
             for n in self.active
         }
-        self.degree = functools.cache(self._degree)
+        self.degree, self.inflow = functools.cache(self._degree), functools.cache(self._inflow)
+
+    def _inflow(self, n: int, block: tuple[int, ...]) -> int:
+        """A state's rate of change while its block is empty."""
+        slots = [self.structure.state_slots[m] for m in block]
+        return emptied(self.structure.tape, [self.net[n]], slots)[0]
 
     def _degree(self, block: tuple[int, ...]) -> float:
         """The degree of some equations as polynomials in their own states."""
@@ -135,8 +140,8 @@ class _Search:
         for n in fixed.keys() & healthy.active:
             self.doubt(~_cancels(values, [(1.0, healthy.net[n])]))
         groups = populations(self.model)
-        if susceptible := [index[name] for each in groups for name in each.susceptible]:
-            self.note_broken(total(np.abs(self.state[n]) for n in susceptible) == 0)
+        if sizes := [self.state[index[name]] for each in groups for name in each.susceptible]:
+            self.note_broken(functools.reduce(np.logical_and, [size == 0 for size in sizes]))
         return True
 
     def doubt(self, where: Any) -> None:
@@ -146,7 +151,7 @@ class _Search:
     def note_broken(self, where: Any) -> None:
         if self.pinned:  # a state that the user chose need not be stable
             self.doubt(where)
-        else:
+        elif np.any(where):
             self.broken.append(where)
 
     def laws(self, free: list[int]) -> list[tuple[dict[int, float], Any]]:
@@ -195,7 +200,7 @@ class _Search:
             inflow = [
                 total(
                     [
-                        values[healthy.net[n]],
+                        values[healthy.inflow(n, block)],
                         *(values[slopes[n, k]] * x for k, (x, _) in bound.items()),
                     ]
                 )
@@ -216,7 +221,7 @@ class _Search:
         structure, values = self.points.structure, self.points.at(self.state)
         slope = self.healthy.slopes[n][n]
         curve = gradients(structure.tape, [slope], [structure.state_slots[n]])[0][0]
-        a, b, c = values[curve] / 2, values[slope], values[self.healthy.net[n]]
+        a, b, c = values[curve] / 2, values[slope], values[self.healthy.inflow(n, (n,))]
         discriminant = b * b - 4 * a * c if np.any(c) else b * b
         root = np.sqrt(discriminant)  # the stable state returns at this rate
         self.doubt(np.abs(discriminant) <= (MARGINAL * values.gross(slope)) ** 2)
@@ -225,7 +230,8 @@ class _Search:
 
     def check_size(self, n: int) -> None:
         signed = self.model.compartments[self.points.structure.states[n]].signed
-        self.note_broken(~np.isfinite(self.state[n]) | (not signed and self.state[n] < 0))
+        self.note_broken(~np.isfinite(self.state[n]))
+        self.note_broken(not signed and self.state[n] < 0)
 
 
 def _cancels(values: Broadcast, terms: list[tuple[float, int]]) -> Any:
@@ -242,7 +248,7 @@ def stacked(rows: list[list[Any]]) -> Array:
 def _linear_steady_state(matrix: list[list[Any]], inflow: list[Any]) -> tuple[Any, list[Any]]:
     """The greatest real part of an eigenvalue, and the steady state where that is negative."""
     if len(inflow) == 1:
-        return matrix[0][0], [-inflow[0] / matrix[0][0]]
+        return matrix[0][0], [inflow[0] / -matrix[0][0]]
     matrices = stacked(matrix)
     finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
     growth = np.linalg.eigvals(np.where(finite, matrices, 0)).real.max(axis=-1)
