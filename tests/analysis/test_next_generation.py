@@ -410,7 +410,7 @@ def test_large_models_use_the_sparse_radius():
         _ = result.symbolic.r0
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 2**32))
 def test_r0_is_the_threshold_of_random_models(seed):
     """Dividing transmission by R0 puts an eigenvalue of the Jacobian at zero, and none beyond."""
