@@ -105,12 +105,24 @@ def population_bound(
     notes = []
     if found is None and exact.atoms(sympy.core.function.AppliedUndef):
         notes.append("The total depends on past values, and the comparison does not cover those.")
+    if of is None and len(groups := _populations(model, members)) > 1:
+        notes.append(
+            f"This adds up {len(groups)} groups that no flow joins. Bound one alone with "
+            f"of={groups[0]!r}."
+        )
     if time is not None:
         notes.append(f"Rates are held at their values at t = {time:g}, and pulses are left out.")
     value = None if bound is None else float(value_of(bound, model.constants))
     return PopulationBound(
         members, method.total, equation, kind, comparison, bound, value, tuple(notes)
     )
+
+
+def _populations(model: Model, members: tuple[str, ...]) -> list[list[str]]:
+    """The sets of members that flows join, such as hosts and vectors."""
+    joined = nx.weakly_connected_components(model.graph.subgraph(members))
+    groups = ([name for name in members if name in group] for group in joined)
+    return sorted(groups, key=lambda group: members.index(group[0]))
 
 
 def _is_sum(model: Model, name: str, members: tuple[str, ...]) -> bool:

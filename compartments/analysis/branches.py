@@ -83,8 +83,11 @@ def stretches(values: Array, stability: Sequence[str]) -> str:
         turns = [
             b for a, b, c in zip(shown, shown[1:], shown[2:], strict=False) if (b - a) * (c - b) < 0
         ]
-        stops = " to ".join(f"{x:g}" for x in (shown[0], *turns[:4], shown[-1]))
-        texts.append(f"{word} from {stops}" if len(shown) > 1 else f"{word} at {shown[0]:g}")
+        # Close to a homoclinic orbit the value wavers by its own error.
+        turns = [x for x in turns if abs(x - shown[-1]) > 1e-3 * np.ptp(values)][:4]
+        stops = " to ".join(f"{x:g}" for x in (shown[0], *turns, shown[-1]))
+        still = shown[0] == shown[-1] and not turns
+        texts.append(f"{word} at {shown[0]:g}" if still else f"{word} from {stops}")
     return "; ".join(texts)
 
 
@@ -142,9 +145,13 @@ class Branch(Displayed):
 
 
 class Survey:
-    """The eigenvalues along a curve, and where one of them crosses the imaginary axis."""
+    """The eigenvalues along a curve, and where one of them crosses the imaginary axis.
 
-    def __init__(self, curve: Curve) -> None:
+    A pair that changes no stability, and whose cycles would have negative sizes, is only counted in
+    ``passed_over``, unless ``every`` crossing is wanted.
+    """
+
+    def __init__(self, curve: Curve, every: bool = False) -> None:
         self.curve, self.equations = curve, curve.equations
         self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
         self._whole = functools.cache(self._roots)
@@ -157,11 +164,15 @@ class Survey:
         )
         self.scan = Scan(self._real_parts, self._grid(nodes))
         self.crossings: list[tuple[SignChange, SpecialPoint]] = []
+        self.passed_over = 0
         for bracket in self.scan.brackets():
             low, high, index, _ = bracket
             if all(self.spectrum(s).roots[index].imag < 0 for s in (low, high)):
                 continue  # its conjugate stands for both
             real = any(self.spectrum(s).roots[index].imag == 0 for s in (low, high))
+            if not (every or real) and all(self._swings_negative(s, index) for s in (low, high)):
+                self.passed_over += 1
+                continue
             # Beside a crossing of two curves, only a close guess stays on this one.
             change = self.scan.located(bracket, halvings=10 if real else 0)
             if self.spectrum(change.position).roots[index].imag >= 0:
@@ -172,6 +183,17 @@ class Survey:
         x = self.equations.values(self.curve.at(length))
         x[-1] = np.clip(x[-1], *self.equations.within)
         return x
+
+    def _swings_negative(self, length: float, index: int) -> bool:
+        """Whether a root's mode moves an empty compartment, at a state that is unstable anyway."""
+        linear, spectrum = self.linear(length), self.spectrum(length)
+        empty = (linear.x[:-1] == 0) & ~self.equations.signed
+        growing = spectrum.roots[: spectrum.unstable]
+        if not (empty.any() and (growing.imag == 0).any()):
+            return False
+        mode = normal_forms.modes(linear, spectrum.roots[index])[1]
+        sizes = np.abs(mode) / normal_forms.units_at(self.equations, linear.x)
+        return bool(sizes[empty].max() > 1e-8 * sizes.max())
 
     def _roots(self, length: float) -> Spectrum:
         """Beside a crossing of two curves the point is less exact, and so are its roots."""

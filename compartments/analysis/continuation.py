@@ -129,8 +129,8 @@ def all_branches(equations: SteadyEquations) -> tuple[list[Survey], list[str]]:
         curve = Curve(equations, seed, np.quantile(np.nan_to_num(face, neginf=0), 0.75, axis=1))
         require_finished(curve)
         seeds = seeds[:, ~curve.holds(seeds)]
-        if len(curve.nodes) == 1:
-            continue
+        if np.abs(curve.nodes[:, -1:] - equations.ends).max(axis=0).min() < 1e-10:
+            continue  # it only touches an end of the range, or is a continuum there
         surveys.append(Survey(curve))
         if len(surveys) > MOST_BRANCHES:
             raise AnalysisError(
@@ -223,6 +223,11 @@ def _remarks(
         )
     if not searcher.exhaustive:
         notes.append("Branches on which only some groups are occupied were not all sought.")
+    if any(survey.passed_over for survey in surveys):
+        notes.append(
+            "Complex roots also cross on an unstable branch with empty compartments. They are not "
+            "listed: stability stays as it is, and their cycles would have negative sizes."
+        )
     for curve in (survey.curve for survey in surveys):
         for side in (0, -1):
             x = curve.limit(side)

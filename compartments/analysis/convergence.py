@@ -167,8 +167,9 @@ def _long_enough(points: list[Equilibrium], model: Model) -> float:
     roots = roots[np.abs(roots) > 1e-9 * np.abs(roots).max(initial=0)]
     if not len(roots):
         return 100 * (model.end or 100.0)
-    rates = np.maximum(np.abs(roots.real), np.abs(roots.imag) / 300)
-    spirals = np.abs(roots.imag[(roots.real > 0) & (roots.imag != 0)]) / 20
+    neutral = np.abs(roots.real) < 1e-9 * np.abs(roots)
+    rates = np.maximum(np.abs(roots.real), np.abs(roots.imag) / 300)[~neutral]
+    spirals = np.abs(roots.imag[(neutral | (roots.real > 0)) & (roots.imag != 0)]) / 20
     return float(40 / np.append(rates, spirals).min())
 
 

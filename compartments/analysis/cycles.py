@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ from compartments.model.operations import Array
 MOST_STATES, MOST_FAMILIES = 30, 12
 _MOST_ORBITS, _SAMPLES = 400, 1600
 _FIRST_AMPLITUDE = 0.02
+_HALVINGS = 10
 _ENDS = {
     "range": "It reaches the end of the range.",
     "hopf": "It ends at a Hopf point.",
@@ -96,6 +98,8 @@ def cycle_branches(result: Continuation) -> tuple[CycleBranch, ...]:
     # Longer lags have many Hopf points, whose cycles are born unstable.
     is_lag = result.parameter in result.model.reads(*result.model.meaning.lags)
     above = high if is_lag else high + 10 * max(high - low, high)
+    if (below, above) == result.within:
+        return found
     with contextlib.suppress(CompartmentsError):
         wide = continuation(result.model, result.parameter, (below, above), time=result.time)
         return _families(wide, result.within, bare)
@@ -127,6 +131,7 @@ class _Family:
         self.equations, self.shown = equations, shown
         #: How much finer than usual the mesh is, after steps that failed.
         self.finer = 1.0
+        self.stability = functools.cache(self._stability)
         centre = vector(hopf, self.equations.names)
         self.problem = Collocation(equations, centre)
         self.stops = sorted({*equations.ends.tolist(), *map(self._coordinate, shown)})
@@ -148,18 +153,21 @@ class _Family:
     def follow(self, goals: list[float]) -> str:
         """Go on to an end of the equations' range, or out of the range shown at a goal."""
         exits = [self._coordinate(x) for x in goals]
-        share = 1.0
+        share, growth = 1.0, 2.0
         while len(self.orbits) < _MOST_ORBITS:
             last = self.orbits[-1]
-            new = None
+            new, failures = None, 0
             while new is None and share > 1e-3 and last.nodes.min() > -600:
                 mesh = last.better_mesh(self.finer) if len(self.orbits) > 1 else last.mesh
                 if (new := self._step(last.on(mesh), share)) is None:
-                    share, self.finer = share / 3, min(1.4 * self.finer, 6)
+                    # One failure is as a rule the step's fault, and a second may be the mesh's.
+                    share, self.finer = share / 2.5, min(1.4 ** (failures > 0) * self.finer, 6)
+                    failures += 1
             if new is None:
                 break
             self.orbits.append(new)
-            share, self.finer = min(1.0, 2 * share), max(1.0, 0.97 * self.finer)
+            growth = 1.0 if failures else min(2.0, growth + 0.15)
+            share, self.finer = min(1.0, growth * share), max(1.0, 0.97 * self.finer)
             if not self.stops[0] + 1e-9 < new.rest[1] < self.stops[-1] - 1e-9:
                 return "range"
             if self._is_shown(last) and np.isclose(exits, new.rest[1], 0, 1e-9).any():
@@ -245,9 +253,18 @@ class _Family:
         return "hopf"
 
     def _stability(self, orbit: Orbit) -> str:
-        """One multiplier is 1, and one more for each conserved total. Their error is the margin."""
+        """An orbit that its own mesh leaves undecided is tried again on a finer one."""
         if orbit.amplitude == 0:
             return "undecided"
+        if (word := self._by_multipliers(orbit)) != "undecided":
+            return word
+        guess = orbit.on(orbit.better_mesh(3))
+        way = Orbit(guess.mesh, guess.nodes - guess.nodes.mean(axis=0), np.array([1.0, 0.0]))
+        finer = self.problem.corrected(guess, way)
+        return word if finer is None else self._by_multipliers(finer)
+
+    def _by_multipliers(self, orbit: Orbit) -> str:
+        """One multiplier is 1, and one more for each conserved total. Their error is the margin."""
         multipliers = self.problem.multipliers(orbit)
         trivial, rest = np.split(
             multipliers[np.argsort(np.abs(multipliers - 1))], [1 + len(self.equations.laws)]
@@ -257,6 +274,26 @@ class _Family:
             return "unstable"
         return "stable" if largest < 1 - margin else "undecided"
 
+    def _with_changes(self, members: list[Orbit]) -> Iterator[Orbit]:
+        """The orbits, and more that close in on each change from stable to unstable."""
+        yield members[0]
+        for a, b in itertools.pairwise(members):
+            before, after = [a], [b]
+            changes = {self.stability(a), self.stability(b)} == {"stable", "unstable"}
+            for _ in range(_HALVINGS if changes else 0):
+                low, high = before[-1].on(b.mesh), after[0].on(b.mesh)
+                way = Orbit(b.mesh, high.nodes - low.nodes, high.rest - low.rest)
+                guess = Orbit(b.mesh, low.nodes + way.nodes / 2, low.rest + way.rest / 2)
+                if (middle := self._solved(guess, way)) is None or not self._is_shown(middle):
+                    break
+                if self.stability(middle) == self.stability(a):
+                    before.append(middle)
+                    continue
+                after.insert(0, middle)
+                if self.stability(middle) == "undecided":
+                    break
+            yield from (*before[1:], *after)
+
     def branches(self, end: str) -> Iterator[CycleBranch]:
         """The stretches of the family that lie within the range shown."""
         equations = self.equations
@@ -264,6 +301,7 @@ class _Family:
             members = list(group)
             if not inside or (len(members) < 2 and end != "unfinished"):
                 continue
+            members = list(self._with_changes(members))
             phases = np.array(
                 [
                     np.interp(np.linspace(0, len(x.mesh) - 1, _SAMPLES), range(len(x.mesh)), x.mesh)
@@ -277,7 +315,7 @@ class _Family:
                 equations.parameter,
                 np.clip([self.problem.value(x) for x in members], *self.shown),
                 np.exp([x.rest[0] for x in members]),
-                tuple(map(self._stability, members)),
+                tuple(map(self.stability, members)),
                 dict(zip(equations.names, np.moveaxis(sizes, 2, 0), strict=True)),
                 phases,
                 end if members[-1] is self.orbits[-1] else "range",

@@ -231,7 +231,7 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         )
     curve = Curve(equations, seed)
     require_finished(curve)
-    survey = Survey(curve)
+    survey = Survey(curve, every=True)
     origin = curve.lengths[np.abs(curve.nodes - seed[curve.free]).max(axis=1).argmin()]
     ends = [0.0, float(curve.lengths[-1])]
     lags = [
@@ -258,7 +258,14 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         notes.append(f"The equilibrium moves with {name}, and is followed.")
     if tuple(lags) != equations.within:
         notes.append(f"It exists only for {name} from {lags[0]:.7g} to {lags[1]:.7g}.")
-    state = equations.state(survey.values(0.0) if x[-1] < 2e-7 * equations.within[1] else x)
+    if any(crossing.frequency == 0 for crossing in crossings):
+        notes.append(
+            "Where a real root crosses, another equilibrium meets this one. Use at= for it."
+        )
+    if x[-1] < 2e-7 * equations.within[1]:
+        first = survey.values(0.0)
+        x = np.where(np.abs(first) < 0.01 * np.abs(x), 0.0, first)  # as those who wait out the lag
+    state = equations.state(x)
     notes += equations.remarks()
     return DelayStability(
         name, (lags[0], lags[1]), state, between[0].unstable, crossings, intervals, tuple(notes)

@@ -76,6 +76,13 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
             "There is a continuum of equilibria, as in an epidemic without births or loss of "
             "immunity: where a run ends depends on its start. One point of it is listed."
         )
+    parts = equations.model.compartments
+    sizes = (pair for each in found for pair in each.state.items())
+    if negative := {name for name, size in sizes if size < 0 and not parts[name].signed}:
+        notes.append(
+            f"A conserved total makes {listing(sorted(negative))} negative: more leave than the "
+            "initial size holds. With a lag, include in it those who entered during the history."
+        )
     if not searcher.exhaustive and not complete:
         notes.append(
             "There are too many ways for some compartments to be empty, and not all were tried."

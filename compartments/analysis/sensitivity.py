@@ -81,12 +81,13 @@ def elasticities(
         system = equations.system
     with np.errstate(invalid="ignore"):
         indices = np.where(system.p == 0, 0.0, slopes * system.p / value)
-    indices = np.where(np.abs(indices) < 1e-12, 0.0, indices)
+    indices = np.select([np.abs(indices) < 1e-12, np.isinf(indices)], [0.0, np.nan], indices)
     named = dict(zip(system.structure.parameters, indices.tolist(), strict=True))
     if undefined := [name for name, x in named.items() if not np.isfinite(x)]:
         notes.append(
             f"There is no derivative by {listing(undefined)}: a change breaks a balance (of births "
-            "and deaths, say) or a tie between strains. Use one parameter for what must stay equal."
+            "and deaths, say), a tie between strains, or the linearity of incidence. Use one "
+            "parameter for what must stay equal."
         )
     return Elasticities(named, str(of), value, notes)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from compartments.analysis.branches import SpecialPoint, Survey
 from compartments.analysis.continuation import offshoots, parametrised, require_finished
+from compartments.analysis.equilibria import find_equilibria
 from compartments.analysis.next_generation import NextGeneration, next_generation
 from compartments.analysis.sensitivity import leading_modes
 from compartments.analysis.steady.equations import (
@@ -108,8 +109,11 @@ def threshold_value(
         found.sort(key=lambda x: abs(math.log(x / centre)) if own and x else abs(x))
         where = f"from 0 to {centre * _FARTHEST:g}"
     if not found:
-        known = [x for x in seen if not math.isnan(x)]
-        lies = f"lies between {min(known):.6g} and {max(known):.6g}" if known else "is not defined"
+        known = sorted(x for x in seen if not math.isnan(x))
+        least, most = (f"{x:.6g}" for x in (known[0], known[-1])) if known else ("", "")
+        lies = f"lies between {least} and {most}" if least != most else f"is {least}"
+        if len(known) < len(seen):
+            lies = f"{lies} where it is defined" if known else "is not defined"
         raise AnalysisError(
             f"R0 is not 1 for any {parameter} tried {where}: it {lies}. Choose another parameter"
             + ("." if within is None else " or range.")
@@ -186,7 +190,15 @@ def threshold_bifurcation(
     value = threshold_value(model, parameter, within, at=at, time=time)
     numbers = next_generation(model.with_parameters({parameter: value}), at=at, time=time)
     margin = 0.1 * abs(value) or 0.1
-    equations = SteadyEquations(numbers.model, time, parameter, (value - margin, value + margin))
+    near, notes = (value - margin, value + margin), [*numbers.notes]
+    equations = SteadyEquations(numbers.model, time, parameter, near)
+    if equations.in_transit:  # keep the total that R0 was found at
+        healthy = dict(zip(equations.structure.states, numbers._free.state.tolist(), strict=True))
+        equations = SteadyEquations(numbers.model.with_initial(healthy), time, parameter, near)
+        notes.append(
+            "As in R0, the total leaves out those in transit at the start. equilibria() and "
+            "continuation() count them, so their threshold can differ."
+        )
     x = np.append(numbers._free.state[equations.active], value)
     v, w, drift = _vectors(equations, x, numbers)
     form, size = steady_form(equations, x), equations.size
@@ -195,7 +207,7 @@ def threshold_bifurcation(
     parts = [form(w, w * (np.arange(size + 1) == n)).real[:size] for n in np.flatnonzero(w)]
     noise = 1e-9 * sum(v[v != 0] @ np.abs(part[v != 0]) for part in parts)
     direction = "backward" if a > noise else "forward" if a < -noise else "undecided"
-    notes, fold, fold_r0 = [*numbers.notes], None, None
+    fold, fold_r0 = None, None
     if direction == "undecided":
         problem = "is zero to within rounding" if math.isfinite(a) else "is not defined"
         notes.append(f"a {problem}, so it does not decide. Use continuation().")
@@ -206,6 +218,11 @@ def threshold_bifurcation(
     if direction == "backward":
         fold = _first_fold(equations, x, b, notes)
         fold_r0 = None if fold is None else r0_in(model, parameter, at, time)(fold.value)
+    elif b and (lower := _endemic_below(equations, value, b)):
+        notes.append(
+            f"The direction is local. Endemic states also exist where R0 < 1, such as {lower}. "
+            "Use continuation() to see them."
+        )
     if equations.delayed.lagged:
         notes.append("Lags leave the direction as it is, and are left out of v.w = 1.")
     left, right = (dict(zip(equations.names, (z + 0.0).tolist(), strict=False)) for z in (v, w))
@@ -243,8 +260,8 @@ def _vectors(
     if np.isnan(w).any():
         raise AnalysisError(
             f"R0 = 1 at {where}, but no endemic branch starts there: the disease-free states form "
-            "a continuum, as in an epidemic without births or loss of immunity. Add those, or use "
-            "threshold_value()."
+            "a continuum, as in an epidemic without births or loss of immunity, or where births "
+            "replace only natural deaths. Add a constant inflow, or use threshold_value()."
         )
     v[places] = left[core]
     infected = np.flatnonzero(np.isin(equations.names, model.infected))
@@ -252,6 +269,17 @@ def _vectors(
         block = slopes[np.ix_(others, others)].T
         v[others] = np.linalg.solve(block, -(v @ slopes[:size, others]))
     return v / (v @ w[:size]), w, drift
+
+
+def _endemic_below(near: SteadyEquations, value: float, b: float) -> str:
+    """An endemic state just below the threshold, in words. A branch may turn back further out."""
+    below = value - math.copysign(1e-3 * abs(value) or 1e-6, b)
+    with contextlib.suppress(CompartmentsError):
+        equations = SteadyEquations(near.model.with_parameters({near.parameter: below}), near.time)
+        for point in find_equilibria(equations, prove=False)[::-1]:
+            if not point.disease_free:
+                return f"{equations.describe(point._x)} at {near.parameter} = {below:.6g}"
+    return ""
 
 
 def _first_fold(near: SteadyEquations, x: Array, b: float, notes: list[str]) -> SpecialPoint | None:

@@ -218,3 +218,29 @@ def test_refusals():
 def test_results_pickle():
     result = pickle.loads(pickle.dumps(cm.continuation(brusselator(), "B", (3, 1))))
     assert np.allclose(result.branches[0]["y"], result.branches[0].values)
+
+
+def test_nicholsons_blowflies_have_no_hopf_points_at_extinction():
+    rates = {"N": (100, "P*N(t - tau)*exp(-N(t - tau)/500) - d*N")}
+    result = cm.continuation(equations(rates, P=8, d=0.175, tau=1), "tau", (0, 6))
+    slope = 1 - math.log(8 / 0.175)
+    lag = math.acos(1 / slope) / (0.175 * math.sqrt(slope**2 - 1))
+    assert [(x.kind, x.value) for x in result.points] == [("hopf", pytest.approx(lag, rel=1e-8))]
+    assert "negative sizes" in str(result)
+
+
+def test_cookes_model_is_stable_at_every_lag():
+    # On the way, Newton's method lands exactly on roots of this scalar equation.
+    model = equations({"y": (0.1, "2*y(t - tau)*(1 - y) - y")}, tau=1)
+    result = cm.continuation(model, "tau", (0, 20))
+    assert not result.points
+    assert {x.summary() for x in result.branches} == {
+        "stable from 0 to 20",
+        "unstable from 0 to 20",
+    }
+
+
+def test_a_continuum_at_an_end_of_the_range_is_no_branch():
+    rates = {"S": (990, "0.11*I - S*I/(S + I)"), "I": (10, "S*I/(S + I) - (0.11 + a)*I")}
+    with pytest.raises(cm.AnalysisError, match="continuum at every value"):
+        cm.continuation(equations(rates, a=0), "a", (0, 0.02))

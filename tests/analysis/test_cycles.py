@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from known_dynamics import auto_ab, bautin, brusselator, hutchinson, open_sir
+from known_dynamics import auto_ab, bautin, brusselator, equations, hutchinson, open_sir
 from quick import sir
 
 import compartments as cm
@@ -95,3 +95,12 @@ def test_cycles_end_in_a_homoclinic_orbit():
 
 def test_no_hopf_point_no_cycles():
     assert cm.continuation(open_sir(), "beta", (0, 0.001)).cycles == ()
+
+
+def test_mackey_and_glass_double_their_period():
+    model = equations({"x": (1, "0.2*x(t - tau)/(1 + x(t - tau)^10) - 0.1*x")}, tau=17)
+    (family,) = cm.continuation(model, "tau", (4, 17)).cycles
+    (first, part), (second, _) = family.pieces()[0], family.pieces()[-1]
+    assert (first, second) == ("stable", "unstable")
+    # By simulation, successive peaks agree at 13.15 and alternate at 13.35.
+    assert 13.15 < family.values[part][-1] < 13.35

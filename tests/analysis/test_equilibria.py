@@ -285,3 +285,15 @@ def test_symbolic_polynomial(model):
 def test_results_pickle():
     found = pickle.loads(pickle.dumps(cm.equilibria(make({"x": 1}, (None, "x", "2 - x")))))
     assert (found.complete, found[0].state, found[0].jacobian.tolist()) == (True, {"x": 2}, [[-1]])
+
+
+def test_a_state_held_on_a_jump_is_not_passed_over_in_silence():
+    found = cm.equilibria(equations({"x": (1, "piecewise(2, x < 1, 0) - x")}))
+    assert (len(found), found.complete) == (0, False)
+    assert "rest on the switch" in str(found)
+
+
+def test_a_counter_that_its_history_makes_negative_is_noted():
+    rates = {"S": (0.99, "I(t - 5) - 3*S*I"), "I": (0.01, "3*S*I - I"), "R": (0, "I - I(t - 5)")}
+    assert "makes R negative" in str(cm.equilibria(equations(rates)))
+    assert "negative:" not in str(cm.equilibria(equations(rates | {"R": (0.05, rates["R"][1])})))

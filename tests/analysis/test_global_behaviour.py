@@ -113,3 +113,18 @@ def test_refusals():
             cm.convergence(open_sir(), **options)
     with pytest.raises(cm.UnknownNameError):
         cm.population_bound(sir(), ["Q"])
+
+
+def test_hosts_and_vectors_are_said_to_be_added_up():
+    flows = [(None, "S", "10"), ("S", "I", "S*Y"), (None, "X", "99"), ("X", "Y", "X*I")]
+    model = make(dict.fromkeys("SIXY", 1), *flows, *((x, None, x) for x in "SIXY"))
+    assert "of=['S', 'I']" in str(cm.population_bound(model))
+    hosts = cm.population_bound(model, ["S", "I"])
+    assert (hosts.value, hosts.notes) == (10, ())
+
+
+def test_runs_round_a_centre_are_a_counter_example():
+    model = equations({"x": (1, "x*(1 - y)"), "y": (1, "y*(x - 1)")})
+    result = cm.convergence(model, 1, at={"x": 1})
+    assert result.verdict == "counter-example"
+    assert result.end < 200 * 2 * np.pi

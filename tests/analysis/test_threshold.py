@@ -1,6 +1,6 @@
 import pytest
 from known_dynamics import open_sir, ross_macdonald, two_strains
-from quick import sir
+from quick import make, sir
 
 import compartments as cm
 from compartments import library
@@ -77,7 +77,7 @@ def test_several_thresholds():
 
 
 def test_refusals():
-    with pytest.raises(cm.AnalysisError, match="between 3 and 3"):
+    with pytest.raises(cm.AnalysisError, match=r"it is 3\. Choose"):
         cm.threshold_value(sir(("R", "S", "w*R"), w=0.1), "w")
     with pytest.raises(cm.AnalysisError, match="is not 1"):
         cm.threshold_value(sir(incidence="piecewise(0.3, x > 2, 0.01)*S*I/N", x=1), "x", (1, 3))
@@ -85,3 +85,24 @@ def test_refusals():
         cm.threshold_bifurcation(sir(), "beta")
     with pytest.raises(cm.AnalysisError, match="simple zero"):
         cm.threshold_bifurcation(two_strains(b2=0.001), "g")
+
+
+def test_a_forward_branch_that_turns_back_is_noted():
+    def treated(capacity):
+        flows = [(None, "S", "100"), ("S", None, "S"), ("S", "I", "beta*S*I")]
+        flows.append(("I", None, f"3*I + 9*min(I, {capacity})"))
+        model = make({"S": 100, "I": 1}, *flows, infected="I", beta=0.1)
+        return cm.threshold_bifurcation(model, "beta")
+
+    # Beyond the capacity c, at beta = 0.12: 0.36 I^2 + (1.08 c - 9) I + 9 c = 0.
+    scarce, ample = treated(2), treated(20)
+    assert (scarce.direction, ample.direction) == ("forward", "forward")
+    assert "also exist where R0 < 1" in str(scarce)
+    assert "also exist" not in str(ample)
+
+
+def test_those_in_transit_at_the_start_make_no_endemic_state_below_the_threshold():
+    model = sir(("R", "S", "5*R", {"transit": "tau"}), beta=0.3, gamma=0.2, tau=10)
+    result = cm.threshold_bifurcation(model.with_initial(S=900, I=10, R=90), "beta")
+    assert result.direction == "forward"
+    assert "also exist" not in str(result)

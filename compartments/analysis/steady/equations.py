@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from compartments.analysis import conditions
-from compartments.analysis.steady.tapes import SWITCHES, Split, copied, dependents
+from compartments.analysis.steady.tapes import JUMPS, SWITCHES, Split, copied, dependents
 from compartments.analysis.subsystem import Subsystem
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.jacobian import Jacobian
@@ -127,7 +127,7 @@ class SteadyEquations:
             self._units, self._sinh = np.append(self._units, unit), np.append(self.signed, True)
             #: The range, in the last coordinate of a point.
             self.ends: Array = np.arcsinh(np.array(within) / unit)
-        self.laws, self._transit = self._common_laws(self.active), False
+        self.laws, self.in_transit = self._common_laws(self.active), False
         self.outputs = [structure.derivatives[n] for n in self.active]
         self.outputs += [self._total(law, self.active) for law in self.laws]
 
@@ -196,7 +196,7 @@ class SteadyEquations:
         if change == delayed.tape.zero:
             return []
         self._require_separate_lags(change)
-        self._transit = True
+        self.in_transit = True
         start = dict(zip(delayed.state_slots, self._initial_slots, strict=True))
         start |= {z: self._initial_slots[n] for (n, _), z in delayed.lagged.items()}
         (before,) = copied(delayed.tape, [change], tape, start)
@@ -357,7 +357,7 @@ class SteadyEquations:
                 listing((name for name, w in zip(self.names, law, strict=True) if w), 6)
                 for law in self.laws[:4]
             )
-            transit = ", with those in transit," if self._transit else ""
+            transit = ", with those in transit," if self.in_transit else ""
             notes.append(
                 f"Conserved totals (of {'; of '.join(totals)}){transit} come from the initial "
                 "state. Stability is within those totals, so their zero eigenvalues are left out."
@@ -365,6 +365,13 @@ class SteadyEquations:
         names = [self.structure.states[n] for n in self.counters]
         if loose := [name for name in names if name not in self._fixed_counters]:
             notes.append(f"Left out, since no rate reads them and they may grow: {listing(loose)}.")
+        tape = self.structure.tape
+        moving = dependents(tape, self.outputs, self.inputs[: self.size])
+        if any(tape.ops[slot] in JUMPS for slot in moving):
+            notes.append(
+                "A rate has cases. If it jumps, runs can come to rest on the switch with no "
+                "balance on either side. Such states are not sought: smooth the jump to find them."
+            )
         if self.time is not None:
             notes.append(
                 f"Rates are held at their values at t = {self.time:g}, and pulses are left out."

@@ -121,6 +121,16 @@ class Characteristic:
             matrix[:size, history] += np.kron(shares / shares.sum(), past[:, read])
         return matrix
 
+    def _newton_steps(self, points: Any) -> Any:
+        """The determinant over its derivative, which is 0 at a root that is exact."""
+        steps = np.zeros(len(points), dtype=complex)
+        with np.errstate(all="ignore"):
+            matrices = self(points)
+            inexact = np.linalg.slogdet(matrices)[0] != 0
+            ratio = np.linalg.solve(matrices[inexact], self.slope(points[inexact]))
+            steps[inexact] = 1 / np.trace(ratio, axis1=1, axis2=2)
+        return steps
+
     def _polished(self, guesses: Any, nodes: int) -> Any:
         """Newton's method on the determinant. An artefact of the discretisation moves away."""
         longest = self.lags.max()
@@ -129,12 +139,7 @@ class Characteristic:
         roots = guesses.astype(complex)
         for _ in range(4):
             nudged = roots + 1e-15 * (np.abs(roots) + 1 / longest)
-            with np.errstate(all="ignore"):
-                try:
-                    ratio = np.linalg.solve(self(nudged), self.slope(nudged))
-                except np.linalg.LinAlgError:  # one is a root to the last digit
-                    ratio = np.linalg.pinv(self(nudged), rcond=0) @ self.slope(nudged)
-                step = 1 / np.trace(ratio, axis1=1, axis2=2)
+            step = self._newton_steps(nudged)
             size = np.abs(guesses) + 1 / longest
             roots = np.where(np.abs(step) < 0.1 * size, nudged - step, roots)
         good = (np.abs(step) < 1e-6 * size) & (

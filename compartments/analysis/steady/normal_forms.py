@@ -43,11 +43,17 @@ def steady_form(equations: SteadyEquations, x: Array) -> Callable[..., Any]:
     return forms.at(time, x, y, p)
 
 
+def modes(linear: Linearisation, root: complex) -> tuple[Any, Any]:
+    """The left and right eigenvectors of a characteristic root."""
+    units = units_at(linear.equations, linear.x)
+    rows = np.abs(linear.jacobian) @ units + abs(root) * units
+    return null_vectors(linear.characteristic(root), units, rows)
+
+
 def hopf_mode(linear: Linearisation, frequency: float) -> tuple[Any, Any]:
     """The eigenvectors p and q of a Hopf point, with |q| = 1 and <p, q> = 1."""
     matrix, root = linear.characteristic, 1j * frequency
-    units = units_at(linear.equations, linear.x)
-    p, q = null_vectors(matrix(root), units, np.abs(linear.jacobian) @ units + frequency * units)
+    p, q = modes(linear, root)
     q = q / np.linalg.norm(q)
     return p / (p @ matrix.slope(root) @ q), q
 

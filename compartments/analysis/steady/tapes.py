@@ -15,7 +15,8 @@ from compartments.model.operations import COMPARISONS, Array
 
 _NEVER_NEGATIVE = {"exp", "sqrt", "abs", "cosh", "acos", "acosh", "and", "or", "not", *COMPARISONS}
 _KEEP_SIGN = {"tanh", "atan", "sinh", "asinh", "asin", "atanh", "floor", "ceil", "mod"}
-SWITCHES = {"min", "max", "abs", "where", "floor", "ceil", "mod", "lookup", *COMPARISONS}
+JUMPS = {"where", "floor", "ceil", "mod", *COMPARISONS}
+SWITCHES = {"min", "max", "abs", "lookup", *JUMPS}
 Pair = tuple[int, int]
 
 
