@@ -45,7 +45,7 @@ def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equil
 def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibria:
     searcher = search.Search(equations)
     points, exact, notes = list(searcher.points().T), None, list[str]()
-    regular = [u for u in points if search.softest(equations, u)[0] > 1e-6]
+    regular = (u for u in points if search.softest(equations, u)[0] > 1e-6)
     if prove:
         from compartments.analysis.steady.elimination import exact_states
 

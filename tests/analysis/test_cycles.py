@@ -57,7 +57,7 @@ def test_subcritical_cycles_turn_round_and_become_stable():
     assert family.values == pytest.approx(square**2 - square, abs=1e-4)
     assert family.periods == pytest.approx(np.pi, rel=1e-6)
     assert [word for word, _ in family.pieces()] == ["unstable", "stable"]
-    assert family.values.min() == pytest.approx(-0.25, abs=0.01)
+    assert family.values[family.pieces()[1][1]][0] == pytest.approx(-0.25, abs=1e-4)
 
 
 def test_a_subcritical_cycle_parts_the_runs_that_return_from_those_that_leave():

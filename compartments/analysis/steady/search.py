@@ -189,7 +189,8 @@ class Search:
         for _ in range(3):
             if done < points.shape[1]:
                 more, done = newton(equations, self._neighbours(points, done)), points.shape[1]
-                points = self._credible(distinct(np.hstack([points, more])))
+                new = distinct(np.hstack([points, more]))[:, done:]
+                points = np.hstack([points, self._credible(new)])
         return points
 
     def _credible(self, points: Array) -> Array:
