@@ -152,7 +152,7 @@ class Survey:
     """
 
     def __init__(self, curve: Curve, every: bool = False) -> None:
-        self.curve, self.equations = curve, curve.equations
+        self.curve, self.equations, self._every = curve, curve.equations, every
         self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
         self._whole = functools.cache(self._roots)
         nodes = curve.lengths.tolist()
@@ -187,18 +187,23 @@ class Survey:
     def _swings_negative(self, length: float, index: int) -> bool:
         """Whether a root's mode moves an empty compartment, at a state that is unstable anyway."""
         linear, spectrum = self.linear(length), self.spectrum(length)
-        empty = (linear.x[:-1] == 0) & ~self.equations.signed
-        growing = spectrum.roots[: spectrum.unstable]
+        empty, root, growing = (
+            linear.empty,
+            spectrum.roots[index],
+            spectrum.roots[: spectrum.unstable],
+        )
         if not (empty.any() and (growing.imag == 0).any()):
             return False
-        mode = normal_forms.modes(linear, spectrum.roots[index])[1]
+        if np.isclose(np.linalg.eigvals(linear.jacobian[empty][:, empty]), root, 1e-8, 0).any():
+            return True
+        mode = normal_forms.modes(linear, root)[1]
         sizes = np.abs(mode) / normal_forms.units_at(self.equations, linear.x)
         return bool(sizes[empty].max() > 1e-8 * sizes.max())
 
     def _roots(self, length: float) -> Spectrum:
         """Beside a crossing of two curves the point is less exact, and so are its roots."""
         linear = self.linear(length)
-        spectrum = linear.spectrum(2)
+        spectrum = linear.spectrum(2, brief=not self._every)
         firmness = self._regularity(length) / self._usual_regularity
         if firmness > 1e-3:
             return spectrum

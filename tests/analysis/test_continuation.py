@@ -222,11 +222,26 @@ def test_results_pickle():
 
 def test_nicholsons_blowflies_have_no_hopf_points_at_extinction():
     rates = {"N": (100, "P*N(t - tau)*exp(-N(t - tau)/500) - d*N")}
-    result = cm.continuation(equations(rates, P=8, d=0.175, tau=1), "tau", (0, 6))
+    result = cm.continuation(equations(rates, P=8, d=0.175, tau=1), "tau", (0, 15))
     slope = 1 - math.log(8 / 0.175)
     lag = math.acos(1 / slope) / (0.175 * math.sqrt(slope**2 - 1))
     assert [(x.kind, x.value) for x in result.points] == [("hopf", pytest.approx(lag, rel=1e-8))]
+
+
+@pytest.mark.parametrize("read", ["z", "z(t - 0.1)"])
+def test_a_pair_that_would_swing_empty_stages_below_zero_is_no_hopf_point(read):
+    # Without the lag (s + 1)^6 = b, so a pair crosses at b = 64.
+    rates = {"u": (1, f"b*{read}/(1 + z) - u")}
+    rates |= {new: (1, f"{old} - {new}") for old, new in zip("uvwxy", "vwxyz", strict=True)}
+    result = cm.continuation(equations(rates, b=2), "b", (50, 80))
+    assert not result.points
     assert "negative sizes" in str(result)
+
+
+def test_a_lag_does_not_stop_a_branch_whose_invasion_rate_has_no_bound():
+    rates = {"S": (1, "1 - S*I(t - 3) - mu*S"), "I": (1, "S*I(t - 3) - (1 + mu)*I")}
+    result = cm.continuation(equations(rates, mu=0.1), "mu", (1e-4, 1))
+    assert_points(result, ("transcritical", (math.sqrt(5) - 1) / 2))
 
 
 def test_cookes_model_is_stable_at_every_lag():

@@ -78,6 +78,12 @@ class Characteristic:
         kept = past.any(axis=(1, 2))
         return Characteristic(self.present[block][:, block], self.lags[kept], past[kept])
 
+    @property
+    def cooperative(self) -> bool:
+        """Whether no state lowers another. Lags then change neither stability nor zero roots."""
+        between = self.present[~np.eye(len(self.present), dtype=bool)]
+        return bool((between >= 0).all() and (self.past >= 0).all())
+
     def reach(self, left: float) -> float:
         """About the largest frequency of a root whose real part is ``left`` or more."""
         count = 12 if len(self.lags) == 1 else 40
@@ -170,10 +176,11 @@ class Linearisation:
 
     def __init__(self, equations: SteadyEquations, x: Array) -> None:
         self.equations, self.x = equations, x
-        size, empty = equations.size, np.flatnonzero((x[: equations.size] == 0) & ~equations.signed)
+        size = equations.size
+        self.empty = (x[:size] == 0) & ~equations.signed
         #: Where derivatives are taken: a rate that switches at 0 counts on its positive side.
         self._inside = x.copy()
-        self._inside[empty] = _TRACE * equations.switches
+        self._inside[np.flatnonzero(self.empty)] = _TRACE * equations.switches
         self.jacobian = _without_traces(equations.jacobian(self._inside)[:size, :size])
         if equations.switches:
             before, after = (equations.evaluate(equations.outputs, at) for at in (x, self._inside))
@@ -230,8 +237,12 @@ class Linearisation:
         rows = self.jacobian[kept]
         return rows[:, kept] - rows[:, gone] @ np.linalg.solve(laws[:, gone], laws[:, kept]), kept
 
-    def spectrum(self, count: int) -> Spectrum:
-        """All eigenvalues, or with lags the rightmost ``count`` roots or more."""
+    def spectrum(self, count: int, brief: bool = False) -> Spectrum:
+        """All eigenvalues, or with lags the rightmost ``count`` roots or more.
+
+        If ``brief``, lags are left out where they only slow an invasion of empty compartments,
+        which can have hundreds of unstable roots.
+        """
         if not np.isfinite(self.jacobian).all():
             return UNDEFINED
         whole, zeros = self.characteristic, len(self.equations.laws)
@@ -243,7 +254,9 @@ class Linearisation:
         links = np.abs(whole.present) + (np.abs(whole.past).sum(axis=0) if len(whole.lags) else 0)
         for block in _blocks(links):
             part, rate = whole.part(block) if len(whole.lags) else None, rates[block].max()
-            if part is not None and len(part.lags):
+            if part is not None and brief and self.empty[block].all() and part.cooperative:
+                found, margin = _eigenvalues(part.present + part.past.sum(axis=0), rate)
+            elif part is not None and len(part.lags):
                 found = part.roots(count + zeros)
                 margin = np.full(
                     len(found), (1e-8 if zeros else 1e-11) * (rate + 1 / part.lags[-1])
