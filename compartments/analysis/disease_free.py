@@ -258,6 +258,11 @@ class _Search:
                 f"Nothing in the equations fixes the size of {listing(kept, 6)}: totals come from "
                 "the initial state, returned to the susceptible classes in their initial ratio."
             )
+        if kept and any(flow.transit is not None for flow in self.model.flows.values()):
+            self.notes.append(
+                "Those totals leave out people in transit at the start, whom a run and "
+                "equilibria() count."
+            )
         ends = [n for n in self.uninfected if names[n] in unread(self.model)]
         slopes = self.system.evaluate(self.time, state, NO_PAST)
         if counters := [names[n] for n in ends if abs(slopes[n]) > 0]:

@@ -82,6 +82,12 @@ def test_those_in_a_shared_dead_end_return_to_both_populations():
     assert state == pytest.approx({"S": 46, "I": 0, "U": 12, "W": 0, "R": 0})
 
 
+def test_people_in_transit_are_said_to_be_left_out():
+    result = cm.next_generation(sir(("R", "S", "R", {"transit": 5}), sizes={"R": 10}))
+    assert result.disease_free["S"] == pytest.approx(1010)
+    assert "in transit" in result.notes[-1]
+
+
 def test_full_cover_at_birth_is_a_true_zero():
     model = sir((None, "R", 5), then=lambda b: b.deaths(0.02))
     assert cm.next_generation(model).r0 == 0
