@@ -31,7 +31,7 @@ def from_equations(
     text: str,
     parameters: Values | None = None,
     *,
-    infected: Names = (),
+    infected: Names | None = None,
     initial: Mapping[str, Term] | None = None,
     pools: Names | None = None,
     name: str = "",
@@ -61,7 +61,7 @@ def from_equations(
     definitions = {key: x for key, x in read["value"].items() if x.names()}
     numbers = {key: x for key, x in read["value"].items() if key not in definitions}
     sizes: dict[str, Term] = {**read["initial"], **named_values(initial, {})}
-    marked, given_pools = spelt(infected), spelt(pools or ())
+    marked, given_pools = spelt(infected or ()), spelt(pools or ())
     for key in (x for x in (*sizes, *marked, *given_pools) if x not in states):
         raise unknown("equation for", key, states)
 
