@@ -85,7 +85,7 @@ def test_those_in_a_shared_dead_end_return_to_both_populations():
 def test_people_in_transit_are_said_to_be_left_out():
     result = cm.next_generation(sir(("R", "S", "R", {"transit": 5}), sizes={"R": 10}))
     assert result.disease_free["S"] == pytest.approx(1010)
-    assert "in transit" in result.notes[-1]
+    assert any("in transit" in note for note in result.notes)
 
 
 def test_full_cover_at_birth_is_a_true_zero():
