@@ -12,7 +12,7 @@ from compartments.model.errors import ModelError, shorten
 from compartments.model.expression import Expression, as_expression
 from compartments.model.latex import name_to_latex, number_to_latex
 from compartments.model.model import Model
-from compartments.viz.typeset import Text, wrapped
+from compartments.viz.typeset import Text, for_pdflatex, wrapped
 
 LINE_WIDTH = 290.0
 """In points at a 10 pt font: with the equals sign, a line fits an article's text block."""
@@ -59,7 +59,7 @@ def matrix_rows(value: Any) -> list[list[Any]] | None:
 
 
 def _joined(parts: list[str]) -> str:
-    return " ".join(part.replace(r"+\, ", "+ ").replace(r"-\, ", "- ") for part in parts)
+    return for_pdflatex(" ".join(x.replace(r"+\, ", "+ ").replace(r"-\, ", "- ") for x in parts))
 
 
 def _aligned(model: Model) -> str:
@@ -69,7 +69,7 @@ def _aligned(model: Model) -> str:
     lines = []
     for left, right in equations(model, longest=int(room / 5.5)):
         broken = (_joined([line]) for line in wrapped(right, room))
-        lines.append(f"  {left} &= " + " \\\\\n    &\\quad ".join(broken))
+        lines.append(f"  {for_pdflatex(left)} &= " + " \\\\\n    &\\quad ".join(broken))
     return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}"
 
 

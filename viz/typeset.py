@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
+from compartments.model.latex import escape_text
 from compartments.model.operations import Array
 
 if TYPE_CHECKING:
@@ -85,6 +86,18 @@ def words(text: str, size: float = 10.0) -> Text:
     return Text(" ".join(printable.split()), math=False, size=size)
 
 
+def for_pdflatex(math: str) -> str:
+    """Mathematics with accented names in text mode, the only mode in which TeX takes them."""
+
+    def in_text(found: re.Match[str]) -> str:
+        if found[0].isascii():
+            return found[0]
+        font, word = ("textit", found[0]) if found[1] is None else ("textrm", found[1])
+        return "{\\" + font + "{" + escape_text(word.replace(r"\_", "_")) + "}}"
+
+    return re.sub(r"\\mathrm\{([^{}]*)\}|[^\x00-\x7f]", in_text, math)
+
+
 @attrs.frozen(eq=False)
 class Outline:
     """Glyphs as (SVG path, x, y, scale) and rules as (x, y, width, height); y runs up."""
@@ -98,7 +111,10 @@ def standard_mathtext() -> AbstractContextManager[None]:
     """Sets mathematics in italics for a while, whatever style the user has chosen."""
     import matplotlib as mpl
 
-    return mpl.rc_context({"mathtext.default": mpl.rcParamsDefault["mathtext.default"]})
+    standard = mpl.rcParamsDefault["mathtext.default"]
+    if mpl.rcParams["mathtext.default"] == standard:
+        return nullcontext()
+    return mpl.rc_context({"mathtext.default": standard})
 
 
 _SHAPES: dict[str, Any] = {}
@@ -183,8 +199,11 @@ class Glyphs:
         return f"<defs>{paths}</defs>"
 
 
-def wrapped(pieces: Iterable[str], width: float) -> list[str]:
+def wrapped(pieces: Sequence[str], width: float) -> list[str]:
     """Pieces of mathematics joined into lines that fit a width in points, where they can."""
+    whole = " ".join(pieces)
+    if pieces and len(whole) < width / 2 and Text(whole).width <= width:
+        return [whole]  # parsing is slow, and most formulas need no measuring piece by piece
     lines, used = list[str](), 0.0
     for piece in pieces:
         needed = Text(piece).width + 4

@@ -160,6 +160,27 @@ def test_too_many_influences_are_left_out_with_a_note():
     assert "25 influences" in found[0].key[0].source
 
 
+def test_a_force_shared_by_several_flows_is_listed_in_the_key():
+    flows = "S>I: f*S; V>I: e*f*V; I>A: a*I; A>H: a*A; S>V: v*S*H"
+    model = sketch("", "S V I* A* H*", flows, f="b*(I + A + H)")
+    listed, drawn = (read_model(model, {}, True, choice) for choice in (None, True))
+    assert [sum(len(link.drivers) for link in x.links) for x in (listed, drawn)] == [1, 7]
+    [entry] = listed.key
+    assert (
+        "".join(entry)
+        .replace("\\ ", "")
+        .endswith(r"I,A,H\mathrm{on}S \rightarrow I,V \rightarrow I")
+    )
+    assert drawn.key == ()
+    assert read_model(sketch("", "S V I* A* H*", flows, f="b*(I + A)"), {}, True, None).key == ()
+
+
+def test_stages_of_what_is_shed_are_pools():
+    flows = "S>I: b*S*(B + C); >B: x*I; B>C: a*B; C>: a*C"
+    assert pools(sketch("", "S I* B* C*", flows)) == {"B", "C"}
+    assert not pools(sketch("", "S I* B C*", "S>I: b*S*C; >B: x*I; B>C: a*B*I"))
+
+
 def test_delays_pulses_and_schedules_are_marked():
     diagram = viz.diagram(SHAPES["timed"]())
     arrows = diagram.geometry.arrows

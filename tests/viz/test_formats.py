@@ -117,6 +117,16 @@ def test_tikz_pictures_and_equations_compile_in_an_article(awkward, tmp_path):
     assert "Overfull" not in compiled([*equations, *(rf"\[{viz.latex(x)}\]" for x in formulas)])
 
 
+def test_accented_names_compile(tmp_path):
+    b = builders.ModelBuilder().compartment("Sévère").compartment("ñ_é").parameters(durée_βé=1)
+    model = b.flow("Sévère", "ñ_é", "Sévère/durée_βé", name="âge ≥ 5").build()
+    parts = [viz.latex(model), *(viz.diagram(model, labels=x).tikz() for x in ("rates", "names"))]
+    preamble = r"\documentclass{article}\usepackage{amsmath,tikz}\usetikzlibrary{arrows.meta}"
+    log = pdflatex(rf"{preamble}\begin{{document}}{''.join(parts)}\end{{document}}", tmp_path)
+    assert "Output written" in log
+    assert "invalid in math mode" not in log
+
+
 def test_latex():
     assert viz.latex(np.array([[1.5, 2e-7]])).splitlines()[1] == r"  1.5 & 2 \times 10^{-7}"
     line = r"  \frac{\mathrm{d}I}{\mathrm{d}t} &= \frac{\beta S I}{N} - \gamma I - \mu I \\"

@@ -1,13 +1,14 @@
 """The bar for layout, checked on the geometry."""
 
 import functools
+import math
 import os
 import subprocess
 import sys
 
 import attrs
 import pytest
-from drawings import faults, random_model, solid_crossings
+from drawings import crossings, faults, random_model, samples, solid_crossings
 
 import compartments as cm
 from compartments import builders, library, viz
@@ -139,6 +140,31 @@ def test_strata_are_lanes_when_expanded():
         for y, age in enumerate(["young", "old"])
     }
     assert faults(expanded.geometry) == []
+
+
+def test_patches_declared_one_by_one_are_lanes():
+    within = (f"S_{k}>I_{k}: b*S_{k}*I_{k}; I_{k}>R_{k}: g*I_{k}" for k in "12")
+    between = (f"{x}_{a}>{x}_{b}: m*{x}_{a}" for x in "SIR" for a, b in ("12", "21"))
+    model = sketch("", "S_1 I_1* R_1 S_2 I_2* R_2", ";".join([*within, *between]))
+    assert viz.diagram(model).cells == {
+        f"{name}_{y + 1}": (x, y) for x, name in enumerate("SIR") for y in (0, 1)
+    }
+
+
+def test_of_two_opposite_arrows_the_influenced_one_faces_its_driver():
+    flows = "S>I: b*S*Y; I>S: g*I; X>Y: b*X*I; Y>X: g*Y"
+    arrows = viz.diagram(sketch("", "S I* X Y*", flows)).geometry.arrows
+    dashed, solid = ([x for x in arrows if (x.kind == "influence") == k] for k in (True, False))
+    assert [sum(crossings(x, y) for y in solid) for x in dashed] == [0, 0]
+
+
+def test_an_influence_that_joins_another_points_to_the_junction():
+    joining = [x for x in drawn("staged").geometry.arrows if x.joins]
+    assert joining
+    for arrow in joining:
+        tip, _, notch, _ = arrow.head
+        assert math.dist(tip, arrow.points[-1]) < math.dist(notch, arrow.points[-1])
+        assert min(math.dist(tip, x) for x in samples(arrow)) < 0.5
 
 
 def test_past_the_limit_it_says_what_to_do(tmp_path):

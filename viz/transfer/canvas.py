@@ -87,8 +87,7 @@ class _Drawing(Artist):
         if pen.halo:
             self._add(PathPatch(shaft, fill=False, ec=pen.halo, zorder=1), pen.width + HALO)
         self._add(PathPatch(shaft, fill=False, ec=pen.colour, zorder=3), pen.width, pen.dashes)
-        if arrow.head:
-            self._add(Polygon(arrow.head, fc=pen.colour, ec="none", zorder=3), 0)
+        self._add(Polygon(arrow.head, fc=pen.colour, ec="none", zorder=3), 0)
         for bar in arrow.bars:
             self._add(PathPatch(Path(bar), fill=False, ec=pen.colour, zorder=3), 0.9)
         self.label(arrow.label, pen.text)

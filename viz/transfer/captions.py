@@ -16,7 +16,7 @@ from compartments.model.expression import ONE, ZERO, Expression, Name, Number, P
 from compartments.model.latex import name_parts, name_to_latex
 from compartments.model.model import Model
 from compartments.viz.transfer.rates import Drivers
-from compartments.viz.transfer.schematic import Link, Schematic
+from compartments.viz.transfer.schematic import Link, Schematic, phrase, route
 from compartments.viz.typeset import Text, words
 
 Labels = Literal["per_capita", "rates", "names", "none"]
@@ -93,18 +93,10 @@ def _definitions(model: Model, rates: Sequence[Expression]) -> list[tuple[str, .
     return [(f"{name_to_latex(x)} = {first}", *rest) for x, (first, *rest) in formulas.items()]
 
 
-def _phrase(text: str) -> str:
-    return r"\ \mathrm{" + text.replace(" ", r"\ ") + r"}\ "
-
-
 def _times(times: Sequence[Expression]) -> str:
     shown = [time.latex() for time in times]
     shown = shown if len(shown) <= 4 else [*shown[:2], r"\ldots", shown[-1]]
-    return _phrase("at") + "t = " + r",\ ".join(shown)
-
-
-def _route(source: str | None, target: str | None) -> str:
-    return r" \rightarrow ".join(name_to_latex(end) if end else "" for end in (source, target))
+    return phrase("at") + "t = " + r",\ ".join(shown)
 
 
 def _timings(model: Model, links: Sequence[Link]) -> Iterator[tuple[str, ...]]:
@@ -113,18 +105,18 @@ def _timings(model: Model, links: Sequence[Link]) -> Iterator[tuple[str, ...]]:
     for flow in (model.flows[name] for name in dict.fromkeys(drawn) if name in model.flows):
         facts = []
         if flow.transit is not None:
-            facts.append(_phrase("delay") + " ".join(_formula(model, flow.transit)))
+            facts.append(phrase("delay") + " ".join(_formula(model, flow.transit)))
         if flow.survival != ONE:
-            facts.append(_phrase("survival") + " ".join(_formula(model, flow.survival)))
+            facts.append(phrase("survival") + " ".join(_formula(model, flow.survival)))
         if facts:
-            yield (f"{_route(flow.source, flow.target)}{{:}}{','.join(facts)}",)
+            yield (f"{route(flow.source, flow.target)}{{:}}{','.join(facts)}",)
     for event in model.events:
         if not event.times:
             continue
         if isinstance(event, Pulse):
-            opening = f"{_route(event.source, event.target)}{{:}}{_phrase('pulse')}"
+            opening = f"{route(event.source, event.target)}{{:}}{phrase('pulse')}"
             yield (opening.removesuffix(r"\ ") + _times(event.times),)
             continue
         for name, value in event.values.items():
-            opening = name_to_latex(name) + _phrase("is set to")
+            opening = name_to_latex(name) + phrase("is set to")
             yield (opening, *_formula(model, value), _times(event.times))

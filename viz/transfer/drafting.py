@@ -33,6 +33,7 @@ from compartments.viz.transfer.spacing import boxes
 INFLUENCE_WIDTH = 0.7
 SLANT_LIKING = 6.0
 ANY_CROSSING = 12.0
+ANY_JUNCTION = 6.0
 #: The cost of crossing a solid and a dashed line, for a solid route and for a dashed one.
 SOLID_CROSSES, DASHED_CROSSES = (110.0, 22.0), (24.0, 18.0)
 _SHARES = np.linspace(0.1, 0.9, 17)
@@ -313,7 +314,7 @@ class Draft:
             joins=joins,
             forks=forks,
         )
-        self.cost += 0.7 * cost
+        self.cost += 0.7 * cost + ANY_JUNCTION * (joins + forks)
         self.lattice.add_line(points, dashed=True)
         self._reserve_mark(arrow)
         earlier.append(arrow)

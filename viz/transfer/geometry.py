@@ -137,9 +137,9 @@ def _reach(rect: Rect, radius: float, inside: Point, way: Point) -> float:
 class Arrow:
     """A line through ``points``, drawn with rounded corners.
 
-    An influence has the ``flows`` that it modulates and no ``target``. It has no head where it
-    ``joins`` another influence on the same flows, and one that ``forks`` starts on another from
-    the same source. ``delay`` is a point and direction on the line.
+    An influence has the ``flows`` that it modulates and no ``target``. One that ``joins``
+    another influence on the same flows has its head before the junction, and one that ``forks``
+    starts on another from the same source. ``delay`` is a point and direction on the line.
     """
 
     kind: Kind
@@ -167,9 +167,13 @@ class Arrow:
     @property
     def head(self) -> tuple[Point, ...]:
         """The corners of the head, tip first."""
-        if self.joins:
-            return ()
         tip, way = self.points[-1], direction(*self.points[-2:])
+        if self.joins:
+            start, end = max(
+                reversed([*self.segments]), key=lambda ends: min(math.dist(*ends), 3 * CORNER - 1)
+            )
+            short = min(CORNER + 1, max(math.dist(start, end) / 2 - 2.5, 0))
+            tip, way = towards(end, start, short), direction(start, end)
         length, breadth = self.head_size
         barbs = [moved(tip, way, -length, side * breadth / 2) for side in (1, -1)]
         return tip, barbs[0], moved(tip, way, -0.8 * length), barbs[1]

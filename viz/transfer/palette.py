@@ -69,7 +69,7 @@ PALETTES = {
     "colour": Palette(
         ink=style.INK,
         faint=style.GREY,
-        removed="#B4BAC1",
+        removed="#9AA1A9",
         infection=style.VERMILION,
         infection_text="#A84700",
         fill="#E8F1F8",
@@ -80,7 +80,7 @@ PALETTES = {
     "bw": Palette(
         ink="#000000",
         faint="#000000",
-        removed="#B0B0B0",
+        removed="#999999",
         infection="#000000",
         infection_text="#000000",
         fill="#FFFFFF",

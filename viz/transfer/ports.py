@@ -199,6 +199,7 @@ def straight_lines(
         group.sort(key=lambda k: links[k].source != first.name)
         way, lines = direction(start, end), []
         apart = 0 if len(group) == 1 else 4.5 if slanted else PITCH
+        apart *= _side_for_drivers(links[group[0]], links[group[-1]], boxes, start, way)
         for side in (apart, -apart)[: len(group)]:
             a, b = moved(start, way, 0, side), moved(end, way, 0, side)
             lines.append((first.exit(a, way), second.exit(b, (-way[0], -way[1]))))
@@ -207,6 +208,18 @@ def straight_lines(
         ):
             for index, (a, b) in zip(group, lines, strict=True):
                 yield index, (a, b) if links[index].source == first.name else (b, a)
+
+
+def _side_for_drivers(
+    one: Link, other: Link, boxes: Mapping[str, Box], start: Point, way: Point
+) -> int:
+    """1 if the first of two arrows should be on the left to face what influences it, else -1."""
+    pull = 0.0
+    for sign, link in ((1, one), (-1, other)):
+        for name, _ in link.drivers:
+            x, y = boxes[name].rect.centre
+            pull += sign * ((x - start[0]) * way[1] - (y - start[1]) * way[0])
+    return -1 if pull < -1 else 1
 
 
 def stub_places(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import networkx as nx
@@ -18,6 +19,8 @@ from compartments.viz.typeset import Text, words
 
 MOST_INFLUENCES = 20
 """Past this many, dashed lines hide the flows, so they are drawn only on request."""
+MOST_SHARED_INFLUENCES = 5
+"""Past this many lines from the same compartments to several flows, the key lists them instead."""
 
 
 @attrs.frozen
@@ -111,17 +114,21 @@ def read_model(
     if influences is None and (count := sum(len(x.drivers) for x in arrows)) > MOST_INFLUENCES:
         arrows = _merged([_uninfluenced(link) for link in links])
         key.append(words(f"The {count} influences of compartments on rates are not drawn.", 9))
+    elif influences is None:
+        arrows, shared = _without_shared_influences(arrows)
+        key += shared
     read = set[str]().union(*(model.reads(link.rate) for link in links)) if drivers.constant else ()
     unseen = [x for x in model.compartments if x in drivers.constant and x in read][:8]
     if unseen:
         key.append((r",\ ".join(map(name_to_latex, unseen)) + r"\ \mathrm{constant}",))
+    groups = _named_groups(links)
     nodes = {
         name: Node(
             name,
             x.infected,
             name in pools,
             status=statuses.get(name, ""),
-            stratum=x.stratum.labels if x.stratum else (),
+            stratum=x.stratum.labels if x.stratum else groups.get(name, ()),
         )
         for name, x in model.compartments.items()
         if name not in unseen
@@ -171,6 +178,54 @@ def _uninfluenced(link: Link) -> Link:
     return attrs.evolve(link, drivers=(), delayed=delayed)
 
 
+def _without_shared_influences(
+    links: tuple[Link, ...],
+) -> tuple[tuple[Link, ...], list[tuple[str, ...]]]:
+    """The links and key entries, where a force that acts on several flows would be a tangle."""
+    alike: dict[frozenset[tuple[str, bool]], list[Link]] = {}
+    for link in links:
+        if link.moves and len(link.drivers) > 1:
+            alike.setdefault(frozenset(link.drivers), []).append(link)
+    groups = [group for group in alike.values() if len(group) > 1]
+    shared = [link for group in groups for link in group]
+    if sum(len(link.drivers) for link in shared) <= MOST_SHARED_INFLUENCES:
+        return links, []
+    key = []
+    for group in groups:
+        names = _listed([name_to_latex(name) for name, _ in group[0].drivers])
+        routes = _listed(list(dict.fromkeys(route(x.source, x.target) for x in group)))
+        opening = phrase("No lines show the influence of").removeprefix(r"\ ")
+        key.append((opening, *names, phrase("on"), *routes))
+    return tuple(_uninfluenced(x) if x in shared else x for x in links), key
+
+
+def _listed(items: Sequence[str]) -> list[str]:
+    return [*(item + r",\ " for item in items[:-1]), items[-1]]
+
+
+def phrase(text: str) -> str:
+    """Fixed words among mathematics."""
+    return r"\ \mathrm{" + text.replace(" ", r"\ ") + r"}\ "
+
+
+def route(source: str | None, target: str | None) -> str:
+    return r" \rightarrow ".join(name_to_latex(end) if end else "" for end in (source, target))
+
+
+def _named_groups(links: list[Link]) -> dict[str, tuple[tuple[str, str], ...]]:
+    """Patches or ages declared one by one, as S_1, I_1, S_2, I_2: a move keeps stem or suffix."""
+    moves = [link.ends for link in links if link.moves]
+    parts = {}
+    for name in {end for ends in moves for end in ends}:
+        if not (found := re.fullmatch(r"(.+)_(.+)|(\D+)(\d+)", name)):
+            return {}
+        parts[name] = [x for x in found.groups() if x]
+    across = [(parts[a][0], parts[b][0]) for a, b in moves if parts[a][1] != parts[b][1]]
+    if len(set(across)) < 2 or any(a != b for a, b in across):
+        return {}
+    return {name: (("", suffix),) for name, (_, suffix) in parts.items()}
+
+
 def _pools(model: Model, links: list[Link], counted: set[str]) -> set[str]:
     """The marked pools, and lone compartments that a population feeds without joining them."""
     pools = {name for name, x in model.compartments.items() if x.pool}
@@ -186,7 +241,24 @@ def _pools(model: Model, links: list[Link], counted: set[str]) -> set[str]:
         feeders.setdefault(link.target, set()).update(by)
     while fed := {k for k, by in feeders.items() if by & (people | pools)} - pools - counted:
         pools |= fed
-    return pools
+    return pools | _staged_pools(links, counted)
+
+
+def _staged_pools(links: list[Link], counted: set[str]) -> set[str]:
+    """Compartments that pass on among themselves only what others produce, as ageing bacteria."""
+    found = set[str]()
+    for group in nx.connected_components(nx.Graph(x.ends for x in links if x.moves)):
+        entering = [x for x in links if x.target in group]
+        sources = [x for x in entering if not x.moves]
+        if (
+            sources
+            and group.isdisjoint(counted)
+            and not any(x.infection or x.drivers for x in entering)
+            and all(x.kind == "production" and x.source not in group for x in sources)
+            and not any(-Name(name) in x.rate.walk() for x in sources for name in group)
+        ):
+            found |= group
+    return found
 
 
 def _merged(links: list[Link]) -> tuple[Link, ...]:

@@ -74,8 +74,7 @@ def _box(box: Box, pen: Pen, glyphs: Glyphs) -> str:
 def _arrow(arrow: Arrow, pen: Pen, glyphs: Glyphs) -> str:
     dashes = f' stroke-dasharray="{" ".join(map(number, pen.dashes))}"' if pen.dashes else ""
     parts = [f'<path d="{_shaft(arrow)}" fill="none" {_stroke(pen.colour, pen.width)}{dashes}/>']
-    if arrow.head:
-        parts.append(f'<path d="M{_points(arrow.head)}z" fill="{pen.colour}"/>')
+    parts.append(f'<path d="M{_points(arrow.head)}z" fill="{pen.colour}"/>')
     parts += [f'<path d="M{_points(bar)}" {_stroke(pen.colour, 0.9)}/>' for bar in arrow.bars]
     parts.append(_label(arrow.label, pen.text, glyphs))
     return f'<g class="{pen.role}">{_title(", ".join(arrow.flows))}{"".join(parts)}</g>'

@@ -7,12 +7,16 @@ import math
 from compartments.model.latex import escape_text
 from compartments.viz.transfer.geometry import CORNER, Arrow, Box, Geometry, Label, Point
 from compartments.viz.transfer.palette import HALO, Palette, Pen
-from compartments.viz.typeset import number, words
+from compartments.viz.typeset import for_pdflatex, number, words
 
 PREAMBLE = r"""\usepackage{amsmath}
 \usepackage{tikz}
 \usetikzlibrary{arrows.meta}
 """
+_SIGNS = {
+    ord(sign): f"${tex}$"
+    for sign, tex in zip("≤≥≠≈∞", (r"\leq", r"\geq", r"\neq", r"\approx", r"\infty"), strict=True)
+}
 _FIT = (
     "% Shrinks a label that TeX sets wider than the room left for it.",
     r"\def\fit#1#2{\resizebox{\ifdim\width>#1 #1\else\width\fi}{!}{#2}}",
@@ -43,7 +47,10 @@ def _point(point: Point) -> str:
 
 def _typeset(label: Label) -> str:
     text = label.text
-    source = f"${text.full_size}$" if text.math else escape_text(text.source)
+    if text.math:
+        source = f"${for_pdflatex(text.full_size)}$"
+    else:
+        source = escape_text(text.source).translate(_SIGNS)
     return source if text.width < 36 else rf"\fit{{{text.width + 3:.0f}pt}}{{{source}}}"
 
 
@@ -151,6 +158,9 @@ class _Picture:
         ]
         note = f"  % {words(', '.join(arrow.flows)).source}" if arrow.flows else ""
         lines = [rf"\draw[{style}] {' -- '.join(path)};{note}"]
+        if arrow.joins:
+            corners_of_head = " -- ".join(map(_point, arrow.head))
+            lines.append(rf"\fill[{self._colour(pen.colour)}] {corners_of_head} -- cycle;")
         for start, end in arrow.bars:
             lines.append(
                 rf"\draw[{self._colour(pen.colour)}, thick] {_point(start)} -- {_point(end)};"
