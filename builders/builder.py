@@ -11,9 +11,9 @@ from compartments.model.errors import ModelError, unknown
 from compartments.model.events import Event, Pulse, Reset
 from compartments.model.expression import Term, as_expression
 from compartments.model.graph import SETTINGS
-from compartments.model.law import Rate
+from compartments.model.law import Rate, RateLaw
 from compartments.model.laws import Linear
-from compartments.model.model import Model, named_values
+from compartments.model.model import Model, as_model, named_values
 from compartments.model.names import checked_name, spell
 from compartments.model.parts import (
     Compartment,
@@ -62,12 +62,12 @@ class ModelBuilder:
         self._definitions: dict[str, Definition] = {}
         self._events: dict[str, Event] = {}
         self._scenarios: dict[str, Scenario] = {}
-        self._deaths_of_all: list[tuple[Linear, str]] = []
+        self._deaths_of_all: list[tuple[RateLaw, str]] = []
 
     @classmethod
     def from_model(cls, model: Model, name: str | None = None) -> Self:
         """A builder that holds everything in a model, to start a variant from."""
-        builder = cls()
+        builder, model = cls(), as_model(model)
         builder._settings = {key: getattr(model, key) for key in SETTINGS}
         if name is not None:
             builder._settings["name"] = name
@@ -149,16 +149,18 @@ class ModelBuilder:
         part = _flow(name, source, target, rate, infection, transit, survival, death, description)
         return self._add("flow", self._flows, part)
 
-    def deaths(self, rate: Term, *compartments: str | Iterable[str], name: str = "death") -> Self:
-        """Deaths at a per-capita rate, as flows called ``death_S`` and so on.
+    def deaths(self, rate: Rate, *compartments: str | Iterable[str], name: str = "death") -> Self:
+        """Deaths at a per-capita rate (or by a law), as flows called ``death_S`` and so on.
 
         With no compartments named, they apply at ``build`` to every one that is not a pool.
         """
-        law = Linear(rate)
+        law = rate if isinstance(rate, RateLaw) else Linear(rate)
         if not compartments:
             self._deaths_of_all.append((law, name))
         for group in compartments:
-            for each in [group] if isinstance(group, str) else group:
+            for each in (
+                [group] if isinstance(group, str) or not isinstance(group, Iterable) else group
+            ):
                 flow = _death(checked_name(each), law, name, self._flows)
                 self._flows[flow.name] = flow
         return self
@@ -246,12 +248,12 @@ class ModelBuilder:
         )
 
 
-def _death(compartment: str, law: Linear, stem: str, flows: Mapping[str, Flow]) -> Flow:
+def _death(compartment: str, law: RateLaw, stem: str, flows: Mapping[str, Flow]) -> Flow:
     name, count = f"{stem}_{compartment}", 1
     while name in flows:
         if flows[name].rate == law and flows[name].source == compartment:
             raise ModelError(
-                f"{compartment!r} already has deaths at the rate {law.rate} (flow {name!r}). "
+                f"{compartment!r} already has deaths at that rate (flow {name!r}). "
                 "Name only the compartments that lack them."
             )
         count += 1

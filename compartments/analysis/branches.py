@@ -18,9 +18,10 @@ from compartments.analysis.steady.tracing import Curve, regularity
 from compartments.analysis.steady.zeros import Scan, SignChange
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import AnalysisError, unknown
-from compartments.model.expression import Term, as_expression
+from compartments.model.expression import Term
 from compartments.model.model import Model
 from compartments.model.operations import Array
+from compartments.model.selection import asked_for
 
 MOST_TURNS = 1500
 
@@ -93,7 +94,7 @@ def stretches(values: Array, stability: Sequence[str]) -> str:
 
 def along(model: Model, varied: dict[str, Array], quantity: Term) -> Array:
     """An expression's value where some compartments and parameters take these values."""
-    resolved, values = model.resolve(as_expression(quantity)), {**model.constants, **varied}
+    resolved, values = model.resolve(asked_for(quantity)), {**model.constants, **varied}
     needed = model.reads(resolved)
     for name in needed & model.compartments.keys() - varied.keys():
         raise unknown("compartment with an equilibrium", name, varied.keys() & model.compartments)

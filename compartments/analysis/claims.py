@@ -13,7 +13,7 @@ import numpy as np
 from compartments.model.display import Block, Displayed, Table, cell
 from compartments.model.errors import AnalysisError, ModelError, SimulationError, shorten
 from compartments.model.expression import Expression, as_expression
-from compartments.model.model import Model
+from compartments.model.model import Model, as_model
 from compartments.model.printing import number_text
 from compartments.simulation.progress import progress_bar
 
@@ -114,7 +114,7 @@ def check_claims(
     >>> check_claims(library.load("mokati"), [claim])[0].verdict
     'agrees'
     """
-    claims, verdicts = list(claims), []
+    model, claims, verdicts = as_model(model), list(claims), []
     with progress_bar(len(claims), "claim", progress) as bar:
         for claim in claims:
             verdicts.append(_checked(model, claim))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -209,6 +209,9 @@ class SymbolicNextGeneration(Displayed):
         return add(
             *map(from_sympy, [self.r0] if alike or not self.routes else self.routes.values())
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._numbers, "symbolic")
 
     def _blocks(self) -> Iterator[Block]:
         try:

@@ -124,7 +124,9 @@ def from_sympy(formula: Formula) -> Expression:
     if formula.func in _OPS:
         return Apply(_OPS[formula.func], tuple(map(from_sympy, formula.args)))
     if isinstance(formula, sympy.core.function.AppliedUndef):
-        return Past(formula.func.__name__, from_sympy(_T - formula.args[0]))
+        name, lag = formula.func.__name__, _T - formula.args[0]
+        if not lag.has(_T):
+            return Past(name, from_sympy(lag)) if lag != 0 else Name(name)
     raise NoClosedFormError(f"{formula.func.__name__} has no form here. Use the sympy formula.")
 
 
@@ -195,7 +197,10 @@ class Algebra:
         return self._at(resolved, sympy.S.Zero)
 
     def _quantity_at(self, name: str, lag: Formula) -> Formula:
-        return self._at(self.model.meaning.quantities[name], lag)
+        expression = self.model.meaning.quantities[name]
+        if isinstance(expression, Lookup) and not (self.time - lag).is_number:
+            return sympy.Function(name)(self.time - lag)
+        return self._at(expression, lag)
 
     def _at(self, expression: Expression, outer: Formula) -> Formula:
         def leaf(node: Name | Past) -> Formula:

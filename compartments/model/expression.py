@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from decimal import Decimal
 from typing import Any
 
 import attrs
@@ -266,7 +267,9 @@ def as_expression(value: object) -> Expression:
         from compartments.model.parser import parse
 
         return parse(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise ExpressionError(
             f"{shorten(repr(value))} is not an expression. Give a number, a name or a formula "
             "as text."

@@ -12,7 +12,7 @@ import networkx as nx
 
 from compartments.model import graph as graphs
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import CompartmentsError, ModelError, unknown
+from compartments.model.errors import CompartmentsError, ModelError, shorten, unknown
 from compartments.model.events import Event
 from compartments.model.expression import Expression, Term, add, as_expression
 from compartments.model.frozen import FrozenDict
@@ -309,7 +309,9 @@ class Model(Displayed):
             yield Table((), [(k, "=", x.expression) for k, x in self.definitions.items()])
         if self.parameters:
             yield "Parameters"
-            rows = [(k, x.value, x.units, x.description) for k, x in self.parameters.items()]
+            rows = [
+                (k, _shown(x.value), x.units, x.description) for k, x in self.parameters.items()
+            ]
             yield Table(("name", "value", "units", "description"), rows)
         if self.events:
             yield "Events"
@@ -327,6 +329,10 @@ class Model(Displayed):
         except CompartmentsError as error:
             picture = Table((), [(f"No diagram: {error}",)]).html()
         return f"{picture}<details><summary>Details</summary>{super()._repr_html_()}</details>"
+
+
+def _shown(value: float | Schedule) -> object:
+    return shorten(str(value.expression())) if isinstance(value, Schedule) else value
 
 
 def _marks(compartment: Compartment) -> str:

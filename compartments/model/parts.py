@@ -182,6 +182,8 @@ class Flow:
 
 
 def _spelt(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not hasattr(values, "items"):
+        raise ModelError(f"A scenario takes mappings from names, not {shorten(repr(values))}.")
     return FrozenDict({spell(str(name)): value for name, value in values.items()})
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from compartments.model.errors import ModelError, unknown
+from compartments.model.errors import ModelError, shorten, unknown
 from compartments.model.expression import Expression, Name, Term, add, as_expression
 from compartments.model.model import Model
 from compartments.model.names import spell
@@ -66,11 +66,21 @@ def grouped(parts: Parts, names: Iterable[str], dimension: str) -> dict[str, lis
     return groups
 
 
+def asked_for(key: object) -> Expression:
+    """What a result is indexed by. A number would be a constant, and looping would never end."""
+    if not isinstance(key, str | Expression):
+        raise ModelError(
+            f'A result is read by name, as in result["I"], not by {shorten(repr(key))} or by '
+            "looping over it."
+        )
+    return as_expression(key)
+
+
 def observable(model: Model, expression: Term) -> Expression:
     """A checked expression in which the base model's names stand for the whole population."""
     if isinstance(expression, str) and expression in model.flows.keys() - model.meaning.kinds:
         raise ModelError(f"{expression!r} is a flow. Ask for it with .flow({expression!r}).")
-    written, base = as_expression(expression), model.base
+    written, base = asked_for(expression), model.base
     while base and (missing := set(written.names()) - model.meaning.kinds.keys()):
         known = {x: base.definitions[x].expression for x in missing if x in base.definitions} | {
             x: add(*map(Name, select_compartments(model, [x], {})))

@@ -449,4 +449,5 @@ def test_r0_is_the_threshold_of_random_models(seed):
 def test_results_print_and_pickle():
     result = pickle.loads(pickle.dumps(cm.next_generation(sir())))
     assert repr(result).startswith("R0 = 3\n")
+    assert str(pickle.loads(pickle.dumps(result.symbolic)).r0) == "beta/gamma"
     assert "<table>" in result._repr_html_()

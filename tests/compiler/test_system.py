@@ -63,6 +63,13 @@ def test_jacobian_is_sympys(name):
     )
 
 
+def test_two_tables_stay_two_functions():
+    model = sir(beta=cm.Interpolated([0, 1], [3, 4]), gamma=cm.Interpolated([0, 1], [1, 2]))
+    calls = cm.compile_model(model).equations["I"].atoms(sympy.Function)
+    assert set(map(str, calls)) == {"beta(t)", "gamma(t)"}
+    assert float(cm.next_generation(model, time=1).symbolic.r0) == 2
+
+
 def test_it_plugs_into_solve_ivp():
     system = cm.compile_model(library.load("mondal"))
     run = solve_ivp(

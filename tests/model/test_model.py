@@ -1,8 +1,10 @@
 import copy
 import math
 import pickle
+from decimal import Decimal
 
 import networkx as nx
+import numpy as np
 import pytest
 from quick import make, sir
 
@@ -42,6 +44,7 @@ BAD = {
     "share": (lambda: sir(then=lambda b: b.pulse("S", "R", 1.5, 3)), "share.*1.5"),
     "unsorted table": (lambda: cm.Interpolated([1, 0], [1, 1]), "Sort"),
     "steps out of order": (lambda: sir(beta=cm.Steps(1, {"a": 2, 3: 4}), a=5), "out of order"),
+    "scenario": (lambda: ModelBuilder().scenario("a", [1]), "mappings"),
     "a builder": (lambda: cm.compile_model(ModelBuilder()), r"build\(\)"),
 }
 
@@ -111,6 +114,29 @@ def test_new_values_recompile_nothing():
 
 def test_new_values_reach_the_base_of_a_stratified_model():
     assert stratify(sir(), "age", 2).with_parameters(beta=9).base.constants["beta"] == 9
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        lambda model: cm.simulate(model, 1),
+        lambda model: cm.sweep(model, {"beta": [0.2]}, 1),
+        lambda model: cm.continuation(model, "beta", (0.2, 0.3)).branches[0],
+    ],
+)
+def test_results_are_read_by_name_and_never_by_position(result):
+    with pytest.raises(cm.ModelError, match="read by name"):
+        result(library.load("sis"))[0]
+
+
+def test_other_kinds_of_number():
+    model = sir().with_parameters(beta=np.array(0.5), gamma=Decimal("0.25"))
+    assert model.constants == {"beta": 0.5, "gamma": 0.25}
+
+
+def test_deaths_take_a_law():
+    b = ModelBuilder().compartment("S").deaths(cm.MassAction(2, "S"))
+    assert str(b.build().rate("death_S")) == "2*S*S"
 
 
 def test_deaths_reach_later_compartments_but_not_pools():
