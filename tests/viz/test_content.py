@@ -179,6 +179,7 @@ def test_stages_of_what_is_shed_are_pools():
     flows = "S>I: b*S*(B + C); >B: x*I; B>C: a*B; C>: a*C"
     assert pools(sketch("", "S I* B* C*", flows)) == {"B", "C"}
     assert not pools(sketch("", "S I* B C*", "S>I: b*S*C; >B: x*I; B>C: a*B*I"))
+    assert pools(sketch("", "E I V", ">E: k*V; E>I: a*E; >V: p*I")) == {"V"}
 
 
 def test_delays_pulses_and_schedules_are_marked():

@@ -245,16 +245,18 @@ def _pools(model: Model, links: list[Link], counted: set[str]) -> set[str]:
 
 
 def _staged_pools(links: list[Link], counted: set[str]) -> set[str]:
-    """Compartments that pass on among themselves only what others produce, as ageing bacteria."""
+    """Compartments that pass on among themselves only what people shed, as ageing bacteria."""
     found = set[str]()
-    for group in nx.connected_components(nx.Graph(x.ends for x in links if x.moves)):
+    transfers = nx.Graph(x.ends for x in links if x.moves)
+    for group in nx.connected_components(transfers):
+        others = transfers.nodes - group
         entering = [x for x in links if x.target in group]
         sources = [x for x in entering if not x.moves]
         if (
             sources
             and group.isdisjoint(counted)
             and not any(x.infection or x.drivers for x in entering)
-            and all(x.kind == "production" and x.source not in group for x in sources)
+            and all(x.kind == "production" and x.source in others for x in sources)
             and not any(-Name(name) in x.rate.walk() for x in sources for name in group)
         ):
             found |= group
