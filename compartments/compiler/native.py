@@ -21,6 +21,8 @@ from compartments.compiler.loops import write_loops
 from compartments.model.operations import Array
 
 _COMPILING = threading.Lock()
+#: LLVM takes seconds over some thousands of stores in a row, as a dense Jacobian has.
+_MOST_STORES = 600
 
 
 class Native:
@@ -31,7 +33,7 @@ class Native:
         writer = Writer(module, "evaluate", lanes, [DOUBLE.as_pointer()] * 5)
         #: The entries that ``constants`` must have room for. Loops work in those past the first.
         self.room: int
-        if function.small:
+        if function.small and len(function.outputs) <= _MOST_STORES:
             fixed = _straight_line(function, writer)
             self.room = len(fixed)
         else:
