@@ -6,6 +6,7 @@ the arrays cannot decide goes to ``next_generation``.
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -21,8 +22,10 @@ from compartments.analysis.grid_state import state_on_grid
 from compartments.analysis.next_generation import checked_choices, next_generation
 from compartments.analysis.subsystem import MOST_SEARCHED
 from compartments.model.errors import CompartmentsWarning
+from compartments.model.events import Pulse
 from compartments.model.model import Model, as_model
 from compartments.model.operations import Array
+from compartments.model.schedules import Seasonal, Steps
 from compartments.simulation.designs import Design, check_count, checked_axes
 from compartments.simulation.members import check_swept
 
@@ -142,3 +145,13 @@ def _impossible_values(points: Points) -> Iterator[Any]:
         yield ~np.isfinite(size) | (not points.model.compartments[name].signed and size < 0)
     for lag in points.model.meaning.lags:
         yield ~(points.constant(lag) >= 0)
+    for event in points.model.events:
+        if isinstance(event, Pulse):
+            share = points.constant(event.share)
+            yield ~((share >= 0) & (share <= 1))
+    for schedule in (x.value for x in points.model.parameters.values()):
+        if isinstance(schedule, Seasonal):
+            yield ~(points.constant(schedule.period) > 0)
+        elif isinstance(schedule, Steps):
+            times = (points.constant(time) for time, _ in schedule.changes)
+            yield from (~(before <= after) for before, after in itertools.pairwise(times))

@@ -172,3 +172,17 @@ def test_bad_axes_are_refused(axes, message):
 def test_each_member_of_a_sample():
     sample = cm.latin_hypercube({"beta": (0.1, 1), "gamma": (0.1, 1)}, 50)
     np.testing.assert_allclose(r0_grid(sir(), sample), sample["beta"] / sample["gamma"])
+
+
+def test_impossible_schedules_and_pulses_have_no_r0():
+    model = sir(
+        beta=cm.Steps(0.3, {"begin": 0.1, 9: 0.2}),
+        gamma=cm.Seasonal(0.1, 0, "period"),
+        then=lambda b: b.pulse("S", "R", share="share", times=[3]),
+        begin=1,
+        period=7,
+        share=0.5,
+    )
+    with pytest.warns(cm.CompartmentsWarning, match="NaN at 7 of 8"):
+        r0 = cm.r0_grid(model, {"begin": [1, 10], "period": [7, -7], "share": [0.5, 2]}, time=5)
+    assert r0[0, 0, 0] == pytest.approx(1)
