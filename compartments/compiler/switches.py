@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from compartments.compiler.function import NO_PAST, Function
 from compartments.compiler.structure import Structure
@@ -13,6 +14,9 @@ from compartments.model.operations import COMPARISONS, UNARY, Array
 
 SAMPLES = 16_385
 MOST_SWITCHES = 100_000
+_SAMPLES_IN_A_CYCLE = 16
+#: How many times its average a curve's slope must be to count as a smoothed step.
+_STEEP = 8
 
 
 def resolution(start: float, end: float) -> float:
@@ -40,21 +44,47 @@ def switch_times(structure: Structure, p: Array, start: float, end: float) -> Ar
     """The times strictly inside a span at which the solver restarts, in order.
 
     Conditions that are monotone in time (steps, tables, windows, ``mod``) are found however close
-    they lie. Other conditions, and the peaks of smooth forcing, are found among ``SAMPLES`` times.
+    they lie. Other conditions, and the peaks and steep flanks of smooth forcing, are found among
+    ``SAMPLES`` times, or more if a sine has many cycles.
     """
     clock = structure.once("clock", _Clock)
     if not clock.regimes.outputs and not clock.curves.outputs:
         return NO_PAST
     key, (known, times) = (start, end, p[clock.parameters].tobytes()), clock.last
     if key != known:
-        grid = np.linspace(start, end, SAMPLES)
+        grid = np.linspace(start, end, _sample_count(clock.phases, p, start, end))
         jumps = _jumps(clock.regimes, p, grid)
-        with np.errstate(invalid="ignore"):  # a curve may be infinite
-            rises = np.sign(np.diff(clock.curves.batch(grid, NO_PAST, NO_PAST, p)))
-        peaks = grid[1:-1][(rises[:, :-1] * rises[:, 1:] < 0).any(axis=0)]
-        times = np.union1d(jumps[(jumps > start) & (jumps < end)], peaks)
+        curves = clock.curves.batch(grid, NO_PAST, NO_PAST, p)
+        with np.errstate(all="ignore"):  # a curve may be infinite
+            rises = np.sign(np.diff(curves))
+            # In S/(1 + exp(-k*(t - T))), only the exponential depends on time alone.
+            flanks = _flanks(np.arctan(curves[clock.stepping]))
+        peaks = (rises[:, :-1] * rises[:, 1:] < 0).any(axis=0)
+        times = np.union1d(jumps[(jumps > start) & (jumps < end)], grid[1:-1][peaks | flanks])
         clock.last = key, times
     return times
+
+
+def _sample_count(phases: Function, p: Array, start: float, end: float) -> int:
+    """Enough that no cycle falls between two samples."""
+    if not phases.outputs:
+        return SAMPLES
+    angles = phases.batch(np.linspace(start, end, 65), NO_PAST, NO_PAST, p)
+    turned = np.abs(np.diff(np.where(np.isfinite(angles), angles, 0))).sum(axis=1).max()
+    return max(SAMPLES, _SAMPLES_IN_A_CYCLE * int(min(turned / (2 * np.pi), MOST_SWITCHES)))
+
+
+def _flanks(curves: Array) -> NDArray[np.bool_]:
+    """Which inner samples lie at the steepest part of a smoothed step, such as tanh(k*(t - T)).
+
+    Two such steps make a window, outside of which nothing warns a solver of it.
+    """
+    slopes = np.abs(np.nan_to_num(np.diff(curves)))
+    inner = slopes[:, 1:-1]
+    steepest = (inner >= slopes[:, :-2]) & (inner > slopes[:, 2:])
+    steepest &= inner > _STEEP * slopes.mean(axis=1, keepdims=True) + 1e-9
+    cells = steepest.any(axis=0)
+    return np.asarray(np.append(cells, False) | np.append(False, cells))
 
 
 def timing_parameters(structure: Structure) -> set[str]:
@@ -87,6 +117,10 @@ class _Clock:
         curves = [s for s in steps if steps[s] is None and tape.ops[s] in (*UNARY, "^", "/")]
         self.regimes = structure.function([x for x in steps.values() if x is not None])
         self.curves = structure.function(curves)
+        cycling = {s for s in curves if tape.ops[s] in ("sin", "cos", "tan")}
+        self.phases = structure.function([tape.args[s][0] for s in sorted(cycling)])
+        #: The positions of the curves that may be smoothed steps.
+        self.stepping = [n for n, s in enumerate(curves) if s not in cycling]
         read = {*self.regimes.slots, *self.curves.slots}
         self.parameters = sorted(tape.data[slot] for slot in read if tape.ops[slot] == "p")
         #: The last search: a run that differs in other parameters has the same switches.

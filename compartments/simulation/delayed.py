@@ -20,6 +20,8 @@ from compartments.simulation.problem import Problem, Solution
 
 _MOST_DENSE_STATES = 60
 _MOST_ITERATIONS = 12
+#: In a large model, Newton's matrix leaves out a link whose rate times the step is below this.
+_WEAK_LINK = 0.1
 
 
 def solve_delayed(problem: Problem, stages: int = 7) -> Solution:
@@ -52,7 +54,8 @@ class _Run:
 
     def arrive(self, time: float, y: Array) -> Array:
         z = self.lagged(time, y)
-        y = self.problem.after_events(time, y, z)
+        before, y = y, self.problem.after_events(time, y, z)
+        self.atol = self.problem.follow_seeds(self.atol, before, y)
         self.watch.step(time, y, z)
         bounds = np.searchsorted(
             self.problem.times, [time - self.close, time + self.close], "right"
@@ -135,11 +138,9 @@ class _Run:
 
         system, method, size = self.system, self.method, len(y)
         gain = h * method.error_constant
-        if not self.dense:  # only each state's own decay is treated implicitly
-            own = system.state_jacobian.sparse(t, y, z, system.p).diagonal()
-            own = np.where(np.isfinite(own), np.minimum(own, 0), 0)
-            inverses = np.linalg.inv(method.slopes - h * own[:, None, None] * np.eye(method.stages))
-            return lambda r: np.einsum("nij,jn->in", inverses, r), lambda d: d / (1 - gain * own)
+        units = np.abs(y) + self.atol / self.problem.rtol
+        if not self.dense:
+            return self.sparse_solvers(t, h, y, z, units)
 
         def solver(matrix: Array, units: Array) -> Callable[[Array], Array]:
             # In scaled variables, so that pivoting cannot drown a tiny state in a large one.
@@ -157,8 +158,37 @@ class _Run:
         if weights.any():
             past = for_newton(self.past_jacobian(t, y, z), y[:, None], z)
             newton -= h * np.einsum("ikj,ak,kb->iajb", weights, past, identity[self.states])
-        units = np.abs(y) + self.atol / self.problem.rtol
         whole = newton.reshape(method.stages * size, -1)
         return solver(whole, np.tile(units, method.stages)), solver(
             identity - gain * present, units
         )
+
+    def sparse_solvers(
+        self, t: float, h: float, y: Array, z: Array, units: Array
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """The same for a large model: one sparse system for each mode of the method."""
+        from scipy.sparse import csc_array, eye_array
+        from scipy.sparse.linalg import splu
+
+        jacobian = self.system.state_jacobian.sparse(t, y, z, self.system.p).tocoo()
+        rows, columns = jacobian.row, jacobian.col
+        entries = h * for_newton(jacobian.data, y[rows], y[columns])
+        kept = (np.abs(entries) > _WEAK_LINK) | (rows == columns)
+        scaled = (entries * units[columns] / units[rows])[kept]
+        links = csc_array((scaled, (rows[kept], columns[kept])), shape=jacobian.shape)
+        identity = eye_array(len(y), format="csc")
+        shifts, modes = np.linalg.eig(self.method.slopes)
+        upper = shifts.imag >= 0  # the other modes are the conjugates of these
+        into_modes = np.linalg.inv(modes)[upper]
+        from_modes = (modes * (1 + (shifts.imag > 0)))[:, upper]
+        try:
+            factors = [splu(shift * identity - links) for shift in shifts[upper]]
+            damping = splu(identity - self.method.error_constant * links)
+        except RuntimeError:  # singular: the step is refused
+            return lambda r: r * np.nan, lambda d: d
+
+        def correct(residual: Array) -> Array:
+            parts = zip(factors, into_modes @ (residual / units), strict=True)
+            return np.asarray((from_modes @ [lu.solve(x) for lu, x in parts]).real * units)
+
+        return correct, lambda defect: damping.solve(defect / units) * units

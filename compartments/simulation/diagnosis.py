@@ -149,6 +149,9 @@ def failure(
             f"blows up (it has reached {y[state]:.3g}). Check the signs and the limits to growth "
             "in its flows, or end the run sooner."
         )
+    elif problem.max_step * MOST_STEPS < problem.stops[-1] - t:
+        state = int(np.argmax(speed))
+        cause = f"would need over {MOST_STEPS:,} steps of max_step. Raise that, or end sooner."
     elif switching := switches_on_state(system.structure):
         read = [state for states in switching.values() for state in states]
         state = read[int(np.argmax(speed[read]))]

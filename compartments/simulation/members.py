@@ -182,7 +182,7 @@ class Job:
             except CompartmentsError as error:
                 part.errors.update(dict.fromkeys(rows.tolist(), str(error)))
                 continue
-            atol = absolute_tolerance(self.model, initial[rows], problem.rtol, self.options["atol"])
+            atol = absolute_tolerance(system, initial[rows], problem.rtol, self.options["atol"])
             ensemble = Ensemble(problem, p[rows], initial[rows], atol)
             counting = with_counters(ensemble, self.counted)
             solutions = solve_all(counting, self.backend, stop)

@@ -48,7 +48,8 @@ class _Run:
 
     def arrive(self, time: float, y: Array) -> Array:
         """Apply a stop's events. An output at that time shows the state after them."""
-        y = self.problem.after_events(time, y, NO_PAST)
+        before, y = y, self.problem.after_events(time, y, NO_PAST)
+        self.atol = self.problem.follow_seeds(self.atol, before, y)
         self.watch.step(time, y, NO_PAST)
         close, times = self.problem.resolution, self.problem.times
         first, self.filled = np.searchsorted(times, [time - close, time + close], "right").tolist()

@@ -9,19 +9,26 @@ import numpy as np
 from compartments.compiler.switches import resolution
 from compartments.model.operations import Array
 from compartments.simulation.collocation import Collocation
-from compartments.simulation.problem import Problem, merged_stops
+from compartments.simulation.problem import ConstantHistory, Problem, merged_stops
 
 _GENERATIONS = 6
 _MOST_BREAKPOINTS = 3000
+_PIECES_OF_HISTORY = 32
 
 
 def breakpoints(problem: Problem) -> Array:
     """The stops, and their echoes one lag later, and so on while the solution is still rough.
 
     Each echo is one derivative smoother than the last. The first echoes are always kept; later
-    ones are left to error control once there are too many.
+    ones are left to error control once there are too many. A history that varies is read in
+    short pieces, so that no step passes over a brief outbreak in it.
     """
-    return _echoed(problem.stops.tobytes(), problem.system.lags.tobytes())
+    stops = _echoed(problem.stops.tobytes(), problem.system.lags.tobytes())
+    if problem.history is None or isinstance(problem.history, ConstantHistory):
+        return stops
+    start, end = stops[0], stops[-1]
+    pieces = np.linspace(start, min(start + problem.system.lags.max(), end), _PIECES_OF_HISTORY + 1)
+    return merged_stops(start, end, stops, pieces)
 
 
 @functools.lru_cache(maxsize=4)

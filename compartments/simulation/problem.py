@@ -27,6 +27,8 @@ MOST_VALUES = 500_000_000
 TIGHTEST_RTOL = 100 * float(np.finfo(float).eps)
 SMALLEST_ATOL = 1e-250
 ATOL_CUT = 1e-25
+#: The default ``atol``, as a share of ``rtol`` times a size.
+ATOL_SHARE = 1e-4
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +72,13 @@ class Problem:
             new = structure.function(list(values.values()))
             y[list(values)] = new.batch(time, y, z, self.system.p if p is None else p)
         return y
+
+    def follow_seeds(self, atol: Array, before: Array, after: Array) -> Array:
+        """``atol`` after events: a regrowing state that they set is scaled as at the start."""
+        seeded = np.zeros(after.shape, dtype=bool)
+        seeded[..., self.regrowing] = ((after != before) & (after > 0))[..., self.regrowing]
+        fine = np.maximum(ATOL_SHARE * self.rtol * after, SMALLEST_ATOL)
+        return np.where(seeded, np.minimum(atol, fine), atol)
 
     def follow_troughs(self, atol: Array, before: Array, after: Array) -> bool:
         """Tighten ``atol`` in place as a regrowing state falls toward it. Say whether it changed.
@@ -142,11 +151,11 @@ def make_problem(
         first,
         initial,
         rtol,
-        absolute_tolerance(model, initial, rtol, atol),
+        absolute_tolerance(system, initial, rtol, atol),
         _history(model, initial, history),
         due,
         stops,
-        model.shared("regrowing", lambda _: _regrowing(system)),
+        _regrowing(system),
         max_step or np.inf,
     )
 
@@ -213,16 +222,24 @@ def _by_state(model: Model, what: str, given: Any, default: Array) -> Array:
     return values
 
 
-def absolute_tolerance(model: Model, initial: Array, rtol: float, atol: Tolerance | None) -> Array:
-    """By default each state is scaled by its own start, and an empty one by the least start."""
+def absolute_tolerance(
+    system: System, initial: Array, rtol: float, atol: Tolerance | None
+) -> Array:
+    """By default each state is scaled by its own start, and an empty one by the least start.
+
+    An epidemic grows from its seed, so no ``atol`` may be coarse beside that.
+    """
     sizes = np.abs(initial)
     least = sizes.min(axis=-1, keepdims=True, initial=1.0, where=sizes > 0)
-    default = np.maximum(1e-4 * rtol * np.where(sizes > 0, sizes, least), SMALLEST_ATOL)
+    coarsest = rtol * np.where(sizes > 0, sizes, least)
+    default = np.maximum(ATOL_SHARE * coarsest, SMALLEST_ATOL)
     if atol is None:
         return default
-    values = _by_state(model, "atol", atol, default)
+    values = _by_state(system.model, "atol", atol, default)
     if (values < 0).any():
         raise ModelError(f"atol is {shorten(repr(atol))}. Give 0 or more.")
+    seeds = _regrowing(system)
+    values[..., seeds] = np.minimum(values, coarsest)[..., seeds]
     return np.where(values > 0, values, default * 1e-10)
 
 
@@ -237,6 +254,10 @@ def _history(
 
 
 def _regrowing(system: System) -> Indices:
+    return system.model.shared("regrowing", lambda _: _find_regrowing(system))
+
+
+def _find_regrowing(system: System) -> Indices:
     """The infected, and each state that its own inflow reads (logistic growth) or outflow tests."""
     model, names = system.model, set(system.model.infected)
     for name, tested in switches_on_state(system.structure).items():

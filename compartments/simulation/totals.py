@@ -14,7 +14,7 @@ from compartments.model.model import Model
 from compartments.model.operations import Array
 from compartments.model.parts import Compartment, Flow
 from compartments.simulation.ensemble import Ensemble
-from compartments.simulation.problem import Problem, Solution
+from compartments.simulation.problem import ConstantHistory, Problem, Solution
 
 
 def running_totals(
@@ -28,7 +28,7 @@ def with_counters(ensemble: Ensemble, flows: Sequence[str]) -> Ensemble:
     """The same runs, with the total of each flow as a further state."""
     if not flows:
         return ensemble
-    problem, history, zeros = ensemble.problem, ensemble.problem.history, np.zeros(len(flows))
+    problem = ensemble.problem
     model = counted_model(problem.system.model, flows)
     structure = structure_of(model, delayed=bool(problem.system.structure.lagged))
     widths = (0, 0), (0, len(flows))
@@ -38,9 +38,15 @@ def with_counters(ensemble: Ensemble, flows: Sequence[str]) -> Ensemble:
         system=System(model, structure).with_values(problem.system.p).for_runs(),
         initial=initial[0],
         atol=atol[0],
-        history=history and (lambda t: np.append(history(t), zeros)),
+        history=problem.history and _padded(problem.history, np.zeros(len(flows))),
     )
     return Ensemble(extended, ensemble.p, initial, atol)
+
+
+def _padded(history: Callable[[float], Array], zeros: Array) -> Callable[[float], Array]:
+    if isinstance(history, ConstantHistory):
+        return ConstantHistory(np.append(history.state, zeros))
+    return lambda t: np.append(history(t), zeros)
 
 
 def counted_model(model: Model, flows: Sequence[str]) -> Model:

@@ -8,7 +8,7 @@ from scipy.special import lambertw
 
 import compartments as cm
 from compartments import library
-from compartments.builders import ModelBuilder
+from compartments.builders import ModelBuilder, stratify
 from compartments.simulation.delayed import solve_delayed
 from compartments.simulation.problem import make_problem
 
@@ -109,3 +109,16 @@ def test_blow_up():
     with pytest.raises(cm.SimulationError, match="x blows up") as caught:
         cm.simulate(scalar("x^2*x(t - 5)"), 2)
     assert caught.value.time == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("ago", [3.3, 40.1, 77])
+def test_a_brief_outbreak_in_the_history_is_not_jumped(ago):
+    run = cm.simulate(scalar("x(t - 100)"), [0, 100], history=lambda t: [-ago - 1 < t < -ago])
+    assert run.final["x"] == pytest.approx(2, rel=1e-6)
+
+
+def test_a_large_delayed_model_may_have_fast_exchange():
+    flows = ("I", "Q", "1e4*I"), ("Q", "I", "1e4*Q")
+    whole = sir(*flows, sizes={"Q": 0}, incidence="beta*S*I(t - 2)/1000", infected="I Q")
+    run = cm.simulate(stratify(whole, "patch", 40), [0, 50, 100], rtol=1e-7)
+    assert run["I"] == pytest.approx(cm.simulate(whole, run.t)["I"], rel=1e-6)

@@ -168,3 +168,30 @@ def test_a_negative_population_is_reported_with_the_flow_that_drained_it():
 def test_bad_arguments(arguments):
     with pytest.raises(cm.ModelError):
         cm.simulate(sir(), **arguments)
+
+
+@pytest.mark.parametrize("steepness", [5, 500])
+@pytest.mark.parametrize("step", ["x*(1 + tanh(k*({})))/2", "x/(1 + exp(-k*({})))"])
+def test_a_window_between_two_smoothed_steps_is_not_jumped(step, steepness):
+    rate = f"{step.format('t - 500')} - {step.format('t - 501')}"
+    run = cm.simulate(make({"x": 1}, (None, "x", rate), k=steepness), [0, 1000])
+    assert run.final["x"] == pytest.approx(np.e, rel=1e-5)
+
+
+def test_a_seed_below_the_given_atol_still_times_its_epidemic():
+    logistic = make({"S": 1, "I": 1e-9}, ("S", "I", "S*I"), infected="I")
+    run = cm.simulate(logistic, [0, np.log(1e9)], atol=1e-8)
+    assert run.final["I"] == pytest.approx(0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize("recovery", ["0*R", "R(t - 1)"])
+def test_a_tiny_seed_set_by_an_event_times_its_epidemic(recovery):
+    flows = ("S", "I", "S*I"), ("R", "S", recovery)
+    sizes = {"S": 1, "I": 0, "R": 0}
+    model = make(sizes, *flows, infected="I", then=lambda b: b.reset({"I": 1e-15}, times=10))
+    assert cm.simulate(model, [0, 10 + np.log(1e15)]).final["I"] == pytest.approx(0.5, rel=1e-5)
+
+
+def test_a_max_step_too_short_for_the_run_is_named():
+    with pytest.raises(cm.SimulationError, match="steps of max_step"):
+        cm.simulate(sir(), 100, max_step=1e-9)

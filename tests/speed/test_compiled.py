@@ -87,8 +87,8 @@ def test_the_explicit_method_has_order_eight(points):
 
 
 def test_the_implicit_method_has_order_nine_between_its_steps():
-    model = signed({"x": "-x(t - 4.5*pi())"}, [1])
-    times, history = np.linspace(0, 14, 500), lambda t: [math.cos(t)]
+    model = signed({"x": "-x(t - 20.5*pi())"}, [1])
+    times, history = np.linspace(0, 64, 2000), lambda t: [math.cos(t)]
     assert order(model, np.cos, (2, 1), times, history=history) == pytest.approx(9, abs=0.5)
 
 
@@ -325,3 +325,9 @@ def test_kernels_work_with_a_damaged_cache(monkeypatch, tmp_path):
     index.write_bytes(index.read_bytes()[:40])
     doubled.__qualname__ = "doubled"
     assert jit.Kernel(doubled)(2) == 4
+
+
+def test_a_condition_on_a_sine_is_found_in_each_of_many_cycles():
+    days = 16_384  # so that evenly spaced samples could all fall at midnight
+    run = cm.simulate(signed({"x": "sin(2*pi()*t) > 0.9"}, [0]), [0, days], backend="compiled")
+    assert run.final["x"] == pytest.approx(days * math.acos(0.9) / math.pi)

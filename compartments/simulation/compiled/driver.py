@@ -135,7 +135,8 @@ class _Run:
             there = (task.runs["t"] == time) & (status < DONE)
             y, z = np.split(task.states[there, STATE].T, [size])
             after = problem.after_events(time, y, z, self.ensemble.p[there].T)
-            task.states[there, STATE, :size] = after.T
+            atol = problem.follow_seeds(task.states[there, ATOL, :size], y.T, after.T)
+            task.states[there, STATE, :size], task.states[there, ATOL, :size] = after.T, atol
         self.advance(task)
         for which in task.runs["negative"].nonzero()[0].tolist():
             run, (y, z) = task.runs[which], np.split(task.states[which, WHEN_NEGATIVE], [size])
