@@ -25,8 +25,8 @@ _USUAL_STEMS = {"e", "i", "a", "l", "exposed", "latent", "infected", "infectious
 _USUAL_STEMS |= {"asymptomatic", "symptomatic", "presymptomatic", "carrier", "virus"}
 
 
-def _quoted(model: Model, flow: Flow) -> str:
-    return f"{flow.name!r} ({shorten(str(model.rate(flow.name)))})"
+def quoted(model: Model, flow: Flow) -> str:
+    return f"{shorten(flow.name)!r} ({shorten(str(model.rate(flow.name)))})"
 
 
 def likely_infected(model: Model) -> list[str]:
@@ -69,18 +69,23 @@ def check_structure(model: Model, time: float | None) -> None:
             "infected one. Add one, or mark a flow with infection=True"
             + (f" (perhaps {listing(inflows)})." if inflows else ".")
         )
-    if time is None and (timed := model.shared("timed", _timed)):
+    if time is None and (timed := time_dependence(model)):
         raise NextGenerationError(
             f"{timed}, so the model has no single R0. State a time, as in time=0, for the R0 with "
             "the rates of that moment held fixed."
         )
     if mirror := model.shared("mirrored incidence", _mirrored_incidence):
         raise NextGenerationError(
-            f"Flow {_quoted(model, mirror[0])} removes from {mirror[0].source} those who were "
+            f"Flow {quoted(model, mirror[0])} removes from {mirror[0].source} those who were "
             "infected a fixed time ago. Lags drop out of V, so that stay would be lost. Write a "
             "latent period as one flow with transit= and survival=, and an infectious period as "
             "a chain of stages."
         )
+
+
+def time_dependence(model: Model) -> str:
+    """What makes the model depend on time, for a message; empty if nothing does."""
+    return model.shared("timed", _timed)
 
 
 def _timed(model: Model) -> str:
@@ -131,7 +136,7 @@ def check_invariance(system: System, time: float) -> None:
         broken = np.flatnonzero((np.abs(without) > 1e-12 * np.abs(within)).any(axis=1))
     for term in np.flatnonzero((np.isfinite(within) & ~np.isfinite(without)).all(axis=1)):
         raise NextGenerationError(
-            f"Flow {_quoted(model, terms.flows[term])} has no value when nobody is infected, and "
+            f"Flow {quoted(model, terms.flows[term])} has no value when nobody is infected, and "
             "so no derivative. Write it without dividing by the infected alone."
         )
     if not broken.size:
@@ -139,7 +144,7 @@ def check_invariance(system: System, time: float) -> None:
     flow = terms.flows[broken[0]]
     if terms.signs[broken[0]] < 0:
         raise NextGenerationError(
-            f"Flow {_quoted(model, flow)} drains {flow.source} even when nobody is infected. Make "
+            f"Flow {quoted(model, flow)} drains {flow.source} even when nobody is infected. Make "
             f"its rate vanish with {flow.source}."
         )
     drivers = model.reads(model.rate(flow.name)) & model.compartments.keys() - set(model.infected)
@@ -154,7 +159,7 @@ def check_invariance(system: System, time: float) -> None:
         suspects = [name for name in sorted(others)[:50] if runs_on(name)] or sorted(others)
     advice = f"If {' or '.join(suspects[:4])} carries the infection, mark it infected=True. "
     raise NextGenerationError(
-        f"Flow {_quoted(model, flow)} enters {flow.target} even when nobody is infected, so no "
+        f"Flow {quoted(model, flow)} enters {flow.target} even when nobody is infected, so no "
         f"state stays free of disease. {advice if suspects else ''}If it imports cases, set its "
         "rate to 0 for R0."
     )
@@ -194,7 +199,7 @@ def linearised(system: System, state: Array, time: float) -> Any:
         return slopes
     flow = terms.flows[int(fits.argmin())]
     raise NextGenerationError(
-        f"Flow {_quoted(model, flow)} has no derivative at the disease-free state. Look for a "
+        f"Flow {quoted(model, flow)} has no derivative at the disease-free state. Look for a "
         "total that is 0 there (give every population an initial size), a jump, or a power of the "
         "infected below 1."
     )
@@ -203,23 +208,22 @@ def linearised(system: System, state: Array, time: float) -> Any:
 def check_matrices(model: Model, slopes: Any, f: Any, v: Any) -> None:
     """F must be non-negative, and V a non-singular M-matrix."""
     terms = infection_terms(model)
-    signed = terms.signs
 
     def culprit(row: int, column: int, new: bool) -> Flow:
         chosen = np.flatnonzero((terms.rows == row) & (terms.new == new))
-        effect = spectra.dense(slopes[chosen][:, [column]])[:, 0] * signed[chosen]
+        effect = spectra.dense(slopes[chosen][:, [column]])[:, 0] * terms.signs[chosen]
         return terms.flows[int(chosen[effect.argmin()])]
 
     for row, column in zip(*(f < 0).nonzero(), strict=True):
         raise NextGenerationError(
-            f"Flow {_quoted(model, culprit(row, column, True))} makes a negative number of new "
+            f"Flow {quoted(model, culprit(row, column, True))} makes a negative number of new "
             f"infections for each member of {terms.infected[column]}. Check its parameters' values."
         )
     for row, column in zip(*(v > 0).nonzero(), strict=True):
         if row != column:
             loser, driver = terms.infected[row], terms.infected[column]
             raise NextGenerationError(
-                f"Flow {_quoted(model, culprit(row, column, False))} lowers {loser} in proportion "
+                f"Flow {quoted(model, culprit(row, column, False))} lowers {loser} in proportion "
                 f"to {driver}, even when {loser} is empty. Make the loss vanish with {loser}, or "
                 "write it inside the infection's own rate."
             )
@@ -243,7 +247,7 @@ def _never_cleared(model: Model, slopes: Any, block: Any) -> NextGenerationError
     within &= slopes[:, block].sum(axis=1) > 0
     growth = [terms.flows[n] for n in np.flatnonzero(within) if terms.flows[n].source is None]
     if growth:
-        flows = listing(_quoted(model, flow) for flow in growth)
+        flows = listing(quoted(model, flow) for flow in growth)
         return NextGenerationError(
             f"V is singular or has a negative inverse: through {flows}, "
             f"{names} keeps itself up with no new infections. Lower that rate, or count it as a "
@@ -263,7 +267,7 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
     acting = abs(slopes).sum(axis=1) > 0
     if found := [terms.flows[n] for n in suspects if acting[n]]:
         yield (
-            f"Flow {_quoted(model, found[0])} is counted in V, although its rate needs "
+            f"Flow {quoted(model, found[0])} is counted in V, although its rate needs "
             "susceptibles. If it is part of the incidence, write it inside the infection's rate "
             "or mark it infection=True: the threshold stays, but the value of R0 changes."
         )

@@ -131,10 +131,8 @@ class _Search:
         elif not part.affine:
             for factor in (1e3, 1e-3):  # from above and from below, people left where they are
                 start = self.seed.copy()
-                pools = [n for n in free if n not in self.people or not self.seed[n]]
-                start[pools] = [
-                    factor * (self.seed[n] or 1) * (n not in self.people) for n in pools
-                ]
+                pools = [n for n in free if n not in self.people]
+                start[pools] = [factor * (self.seed[n] or 1) for n in pools]
                 if (other := self.reached(start)) is not None:
                     points = distinct([*points, other[free]])
             self.notes.append(

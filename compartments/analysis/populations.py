@@ -22,6 +22,15 @@ class Population:
     common: tuple[str, ...]
 
 
+def joined_by_transfers(model: Model) -> list[list[str]]:
+    """All compartments, in groups that exchange individuals, each in the order declared."""
+    order = {name: position for position, name in enumerate(model.compartments)}
+    transfers = nx.empty_graph(order)
+    flows = model.flows.values()
+    transfers.add_edges_from((x.source, x.target) for x in flows if x.source and x.target)
+    return [sorted(x, key=order.__getitem__) for x in nx.connected_components(transfers)]
+
+
 def populations(model: Model) -> tuple[Population, ...]:
     return model.shared("populations", _populations)
 

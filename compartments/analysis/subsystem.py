@@ -212,12 +212,7 @@ def _active(system: System, idle: frozenset[str]) -> tuple[list[int], list[int]]
     structure, tape = system.structure, system.structure.tape
     slots = [*structure.arrivals.items(), *structure.rates.items()]
     flows = [tape.zero if name in idle else slot for name, slot in slots]
-    terms: dict[str | None, list[tuple[int, int]]] = {x: [] for x in (*system.states, None)}
-    for name, flow in system.model.flows.items():
-        if name not in idle:
-            terms[flow.source].append((tape.minus_one, structure.rates[name]))
-            terms[flow.target].append((tape.one, structure.arrivals[name]))
-    return flows, [tape.sum(terms[name]) for name in system.states]
+    return flows, structure.derivatives_without(idle)
 
 
 def distinct(points: Iterable[Array]) -> list[Array]:

@@ -28,16 +28,16 @@ def bounded(formula: Formula, what: str) -> Formula:
     return formula
 
 
-def _terms(formula: Formula) -> float:
+def expanded_terms(formula: Formula) -> float:
     """An upper bound on the number of terms once expanded."""
     if formula.is_Add:
-        return sum(map(_terms, formula.args))
+        return sum(map(expanded_terms, formula.args))
     if formula.is_Mul:
-        return math.prod(map(_terms, formula.args))
+        return math.prod(map(expanded_terms, formula.args))
     if formula.is_Pow and formula.exp.is_Number:
         power = abs(float(formula.exp))
-        return math.inf if power > 8 else float(_terms(formula.base) ** math.ceil(power))
-    return max(map(_terms, formula.args), default=1)
+        return math.inf if power > 8 else float(expanded_terms(formula.base) ** math.ceil(power))
+    return max(map(expanded_terms, formula.args), default=1)
 
 
 def factored(formula: Formula) -> Formula | None:
@@ -46,7 +46,7 @@ def factored(formula: Formula) -> Formula | None:
         return None
     above, below = sympy.fraction(sympy.together(formula))
     parts = [*sympy.Mul.make_args(above), *sympy.Mul.make_args(below)]
-    if max(map(_terms, parts)) > _MOST_TERMS_TO_FACTOR:
+    if max(map(expanded_terms, parts)) > _MOST_TERMS_TO_FACTOR:
         return None
     # Functions and roots stay whole: factor() would split exp(-a - b) and move it below the line.
     opaque = formula.atoms(sympy.Function, sympy.Min, sympy.Max)

@@ -54,11 +54,8 @@ class Structure:
             name: self.rates[name] if x is model.meaning.rates[name] else self.slot(x)
             for name, x in model.meaning.arrivals.items()
         }
-        terms: dict[str | None, list[tuple[int, int]]] = {x: [] for x in (*self.states, None)}
-        for name, flow in model.flows.items():
-            terms[flow.source].append((tape.minus_one, self.rates[name]))
-            terms[flow.target].append((tape.one, self.arrivals[name]))
-        self.derivatives = [tape.sum(terms[name]) for name in self.states]
+        self._flows = model.flows
+        self.derivatives = self.derivatives_without(frozenset())
         #: For each event, the slots of the new values, keyed by position of the state.
         self.events = [
             {self.index[name]: self.slot(model.resolve(x)) for name, x in event.values.items()}
@@ -73,6 +70,16 @@ class Structure:
         if key not in self.derived:
             self.derived[key] = make(self)
         return cast(T, self.derived[key])
+
+    def derivatives_without(self, idle: frozenset[str]) -> list[int]:
+        """The slots of the states' derivatives, with some flows left out."""
+        tape = self.tape
+        terms: dict[str | None, list[tuple[int, int]]] = {x: [] for x in (*self.states, None)}
+        for name, flow in self._flows.items():
+            if name not in idle:
+                terms[flow.source].append((tape.minus_one, self.rates[name]))
+                terms[flow.target].append((tape.one, self.arrivals[name]))
+        return [tape.sum(terms[name]) for name in self.states]
 
     def function(self, outputs: Sequence[int]) -> Function:
         key = tuple(outputs)

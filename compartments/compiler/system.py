@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,6 @@ from compartments.compiler.shares import with_empty_shares
 from compartments.compiler.structure import Structure, structure_of
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import CompartmentsWarning, ModelError
-from compartments.model.expression import Term
 from compartments.model.model import Model, as_model
 from compartments.model.operations import Array, Indices
 
@@ -165,11 +164,6 @@ class System(Displayed):
     def stoichiometry(self) -> tuple[Sparse, Sparse]:
         """States by flows: ones where a flow arrives, and ones where it leaves."""
         return self.model.shared("stoichiometry", _stoichiometry)
-
-    def observer(self, expressions: Sequence[Term]) -> Function:
-        """A function that gives these expressions in the model's names."""
-        slots = [self.structure.slot(self.model.resolve(x)) for x in expressions]
-        return self.structure.function(slots)
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.structure.derived.get("empty shares") is self.structure and self.cautious:

@@ -8,13 +8,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from compartments.analysis.conditions import quoted
 from compartments.model.errors import listing
 from compartments.model.expression import Expression, Name, Past, is_op
 from compartments.model.model import Model
 from compartments.model.names import TIME
 from compartments.model.parts import Flow
 from compartments.teaching.drivers import SAMPLES, Drivers
-from compartments.teaching.findings import Finding, base_name, quoted
+from compartments.teaching.findings import Finding, base_name
 
 _LEAVING = re.compile(
     r"death|mortal|\bdie[sd]?\b|dying|kill|cull|predat|harvest|emigra|decay|clear|degrad|lysis"

@@ -6,11 +6,12 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 
+from compartments.analysis.conditions import quoted
 from compartments.model.expression import Expression, Name, is_op
 from compartments.model.law import Delayed, Formula, LawSum, RateLaw, Scaled
 from compartments.model.model import Model
 from compartments.teaching.drivers import Drivers
-from compartments.teaching.findings import Finding, base_name, quoted
+from compartments.teaching.findings import Finding, base_name
 
 
 def _named_laws(law: RateLaw) -> Iterator[RateLaw]:

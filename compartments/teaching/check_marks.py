@@ -12,11 +12,12 @@ from collections.abc import Iterator
 
 import networkx as nx
 
+from compartments.analysis.conditions import quoted
 from compartments.model.latex import name_parts
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.teaching.drivers import Drivers, Need
-from compartments.teaching.findings import Finding, base_name, quoted
+from compartments.teaching.findings import Finding, base_name
 
 _DISEASE = re.compile(r"infect|transmi|expos|latent|strain|virus|viral|pathogen")
 _INFECTIOUS_STEMS = {"I", "i", "Ia", "Is", "Ih", "Iv", "Im"}

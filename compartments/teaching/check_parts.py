@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import networkx as nx
 
+from compartments.analysis.conditions import quoted
 from compartments.model.errors import listing
 from compartments.model.events import Pulse
 from compartments.model.expression import Name, Term, is_op
@@ -16,7 +17,7 @@ from compartments.model.model import Model
 from compartments.model.parts import OUTSIDE
 from compartments.teaching.check_flows import is_undeclared_exit
 from compartments.teaching.drivers import Drivers
-from compartments.teaching.findings import Finding, base_name, quoted
+from compartments.teaching.findings import Finding, base_name
 
 
 def _supply(drivers: Drivers) -> nx.DiGraph:

@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Iterable
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
+from compartments.analysis.populations import joined_by_transfers
 from compartments.model.expression import ONE, Apply, Expression, Name, Number, Past, is_op
 from compartments.model.model import Model
 from compartments.model.names import TIME
@@ -45,11 +45,7 @@ class Drivers:
     @cached_property
     def populations(self) -> list[list[str]]:
         """Compartments that are joined by transfers, in the order declared."""
-        order = {name: position for position, name in enumerate(self.model.compartments)}
-        transfers = nx.empty_graph(order)
-        flows = self.model.flows.values()
-        transfers.add_edges_from((x.source, x.target) for x in flows if x.source and x.target)
-        return [sorted(x, key=order.__getitem__) for x in nx.connected_components(transfers)]
+        return joined_by_transfers(self.model)
 
     def factors(self, node: Expression) -> frozenset[str]:
         """Compartments whose present size multiplies the whole expression."""

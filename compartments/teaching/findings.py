@@ -9,8 +9,6 @@ from typing import Literal
 
 import attrs
 
-from compartments.model.errors import shorten
-from compartments.model.model import Model
 from compartments.model.parts import Compartment, Flow
 
 Kind = Literal[
@@ -66,10 +64,6 @@ class Findings:
             for x in self
         )
         return f"<p>{self._headline()}</p>" + (f"<ol>{items}</ol>" if items else "")
-
-
-def quoted(model: Model, flow: Flow) -> str:
-    return f"{shorten(flow.name)!r} ({shorten(str(model.rate(flow.name)))})"
 
 
 def base_name(part: Compartment | Flow) -> str:

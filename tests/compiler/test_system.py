@@ -47,6 +47,7 @@ def test_value_and_jacobian_of_every_operation(rate, copies):
     assert system.rhs(2, state) == pytest.approx(np.tile(expected(point), copies), rel=1e-13)
     jacobian = np.kron(np.eye(copies), central_differences(expected, point))
     np.testing.assert_allclose(system.jacobian(2, state), jacobian, rtol=1e-7, atol=1e-9)
+    assert np.array_equal(system.sparse_jacobian(2, state).toarray(), system.jacobian(2, state))
 
 
 @pytest.mark.parametrize("name", ["mondal", "rai", "mokati", "kaur", "ghosh"])

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import networkx as nx
-
+from compartments.analysis.populations import joined_by_transfers
 from compartments.model.expression import (
     ONE,
     Apply,
@@ -80,14 +79,9 @@ class Drivers:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._known: dict[tuple[str, bool], dict[str, bool]] = {}
-        graph = nx.Graph()
-        graph.add_nodes_from(model.compartments)
-        graph.add_edges_from(
-            (x.source, x.target) for x in model.flows.values() if x.source and x.target
-        )
-        order = {name: (x.infected, k) for k, (name, x) in enumerate(model.compartments.items())}
         self._populations = [
-            sorted(x, key=order.__getitem__) for x in nx.connected_components(graph)
+            sorted(group, key=lambda name: model.compartments[name].infected)
+            for group in joined_by_transfers(model)
         ]
         changed = {end for x in model.flows.values() for end in (x.source, x.target)}
         changed.update(name for event in model.events for name in event.values)

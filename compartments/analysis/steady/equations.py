@@ -37,7 +37,7 @@ Range = tuple[float, float]
 
 def checked_time(model: Model, time: float | None) -> float:
     """The time at which rates are held."""
-    if time is None and (timed := model.shared("timed", conditions._timed)):
+    if time is None and (timed := conditions.time_dependence(model)):
         raise AnalysisError(
             f"{timed}, so the model has no equilibria. State a time, as in time=0, to hold the "
             "rates of that moment fixed and leave out pulses."

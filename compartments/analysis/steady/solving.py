@@ -20,7 +20,7 @@ from compartments.analysis.steady.polynomials import (
     Unfinished,
     unknowns_in,
 )
-from compartments.analysis.tidy import _terms as expanded_terms
+from compartments.analysis.tidy import expanded_terms
 from compartments.compiler.algebra import Formula, value_of
 from compartments.model.errors import NoClosedFormError
 
