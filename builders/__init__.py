@@ -1,6 +1,6 @@
 """Building models, and making new models from old ones."""
 
-from compartments.builders.blocks import (
+from compartments.builders.blocks.people import (
     add_demography,
     add_quarantine,
     add_stages,
@@ -8,16 +8,16 @@ from compartments.builders.blocks import (
     add_vaccination,
     add_waning,
 )
+from compartments.builders.blocks.routes import add_awareness, add_reservoir, add_vectors
 from compartments.builders.builder import ModelBuilder
-from compartments.builders.comparison import Comparison, compare
-from compartments.builders.compartment_edits import (
+from compartments.builders.edits.comparison import Comparison, compare
+from compartments.builders.edits.compartment_edits import (
     add_compartment,
     copy_compartment,
     insert_compartment,
     remove_compartment,
 )
-from compartments.builders.equations import from_equations
-from compartments.builders.flow_edits import (
+from compartments.builders.edits.flow_edits import (
     add_flow,
     delay_flow,
     redirect_flow,
@@ -26,11 +26,11 @@ from compartments.builders.flow_edits import (
     scale_flow,
     split_flow,
 )
-from compartments.builders.marking import mark
-from compartments.builders.merging import merge
-from compartments.builders.renaming import rename
-from compartments.builders.route_blocks import add_awareness, add_reservoir, add_vectors
-from compartments.builders.stratification import stratify
+from compartments.builders.edits.marking import mark
+from compartments.builders.edits.merging import merge
+from compartments.builders.edits.renaming import rename
+from compartments.builders.equations.assembly import from_equations
+from compartments.builders.strata.stratification import stratify
 
 __all__ = [
     "Comparison",

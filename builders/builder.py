@@ -9,12 +9,10 @@ import attrs
 
 from compartments.model.errors import ModelError, unknown
 from compartments.model.events import Event, Pulse, Reset
-from compartments.model.expression import Term, as_expression
+from compartments.model.expressions.expression import Term, as_expression
+from compartments.model.expressions.names import checked_name, spell
 from compartments.model.graph import SETTINGS
-from compartments.model.law import Rate, RateLaw
-from compartments.model.laws import Linear
 from compartments.model.model import Model, as_model, named_values
-from compartments.model.names import checked_name, spell
 from compartments.model.parts import (
     Compartment,
     Definition,
@@ -24,7 +22,9 @@ from compartments.model.parts import (
     default_flow_name,
     end_name,
 )
-from compartments.model.schedules import Schedule
+from compartments.model.rates.law import Rate, RateLaw
+from compartments.model.rates.laws import Linear
+from compartments.model.rates.schedules import Schedule
 
 # The parts convert numbers and text themselves, which their field types do not show.
 _flow: Any = Flow

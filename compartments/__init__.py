@@ -64,9 +64,12 @@ from compartments.model.errors import (
     UnknownNameError,
 )
 from compartments.model.events import Pulse, Reset
-from compartments.model.expression import Expression
-from compartments.model.law import Delayed, RateLaw
-from compartments.model.laws import (
+from compartments.model.expressions.expression import Expression
+from compartments.model.expressions.parser import parse
+from compartments.model.model import Model
+from compartments.model.parts import OUTSIDE, Compartment, Definition, Flow, Parameter, Scenario
+from compartments.model.rates.law import Delayed, RateLaw
+from compartments.model.rates.laws import (
     BeddingtonDeAngelis,
     Constant,
     Linear,
@@ -75,10 +78,8 @@ from compartments.model.laws import (
     Saturating,
     StandardIncidence,
 )
-from compartments.model.model import Model
-from compartments.model.parser import parse
-from compartments.model.parts import OUTSIDE, Compartment, Definition, Flow, Parameter, Scenario
-from compartments.model.schedules import Interpolated, Seasonal, Steps
+from compartments.model.rates.schedules import Interpolated, Seasonal, Steps
+from compartments.moved import answer_to_old_names as _answer_to_old_names
 from compartments.simulation import (
     Design,
     Summary,
@@ -97,6 +98,7 @@ __version__ = "0.1.0"
 # In a checkout, builders/, library/ and viz/ lie beside this package; a wheel has them inside.
 if (_Path(__file__).parent.parent / "pyproject.toml").is_file():
     __path__.append(str(_Path(__file__).parent.parent))
+_answer_to_old_names()
 
 __all__ = [
     "OUTSIDE",

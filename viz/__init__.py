@@ -1,14 +1,14 @@
 """Transfer diagrams, plots, LaTeX and the HTML report."""
 
-from compartments.viz.bifurcation import plot_bifurcation, plot_delay_stability, plot_roots
-from compartments.viz.comparison import diagram_changes
 from compartments.viz.formulas import latex
-from compartments.viz.prcc import plot_prcc
+from compartments.viz.plots.bifurcation import plot_bifurcation, plot_delay_stability, plot_roots
+from compartments.viz.plots.prcc import plot_prcc
+from compartments.viz.plots.runs import plot_phase, plot_run, plot_scenarios
+from compartments.viz.plots.sensitivity import plot_elasticities
+from compartments.viz.plots.thresholds import plot_r0, plot_r0_contours
 from compartments.viz.reports import Report, report
-from compartments.viz.runs import plot_phase, plot_run, plot_scenarios
-from compartments.viz.sensitivity import plot_elasticities
 from compartments.viz.sliders import Sliders, sliders
-from compartments.viz.thresholds import plot_r0, plot_r0_contours
+from compartments.viz.transfer.comparison import diagram_changes
 from compartments.viz.transfer.diagram import Diagram, diagram
 
 __all__ = [

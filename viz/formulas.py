@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from compartments.model.breaking import LONGEST_PIECE, pieces
 from compartments.model.errors import ModelError, shorten
-from compartments.model.expression import Expression, as_expression
-from compartments.model.latex import name_to_latex, number_to_latex
+from compartments.model.expressions.breaking import LONGEST_PIECE, pieces
+from compartments.model.expressions.expression import Expression, as_expression
+from compartments.model.expressions.latex import name_to_latex, number_to_latex
 from compartments.model.model import Model
 from compartments.viz.typeset import Text, for_pdflatex, wrapped
 

@@ -16,19 +16,23 @@ import attrs
 from numpy.typing import ArrayLike
 
 import compartments as cm
-from compartments.analysis.next_generation import NextGeneration, checked_choices, next_generation
+from compartments.analysis.r0.next_generation import (
+    NextGeneration,
+    checked_choices,
+    next_generation,
+)
 from compartments.model.display import MOST_ROWS
 from compartments.model.errors import listing, shorten
 from compartments.model.events import Pulse
+from compartments.model.expressions.latex import name_to_latex
 from compartments.model.files import PathLike, write_atomically
-from compartments.model.latex import name_to_latex
 from compartments.model.model import Model, as_model
 from compartments.simulation.problem import checked_times
 from compartments.viz import page
 from compartments.viz.formulas import equations, formula_pieces, latex, matrix_rows
-from compartments.viz.horizon import run_of
 from compartments.viz.page import Page, escaped, numeral, paragraph
-from compartments.viz.runs import plot_run
+from compartments.viz.plots.horizon import run_of
+from compartments.viz.plots.runs import plot_run
 from compartments.viz.transfer.diagram import diagram
 from compartments.viz.typeset import standard_mathtext
 

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 import compartments as cm
 from compartments.model.errors import import_extra, listing, shorten, unknown
+from compartments.model.expressions.names import GREEK, spell
 from compartments.model.model import Model, as_model
-from compartments.model.names import GREEK, spell
-from compartments.viz.horizon import usual_end
-from compartments.viz.runs import figure_size, plot_run
+from compartments.viz.plots.horizon import usual_end
+from compartments.viz.plots.runs import figure_size, plot_run
 
 Range = tuple[float, float]
 

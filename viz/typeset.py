@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from compartments.model.latex import escape_text
-from compartments.model.operations import Array
+from compartments.model.expressions.latex import escape_text
+from compartments.model.expressions.operations import Array
 
 if TYPE_CHECKING:
     from matplotlib.font_manager import FontProperties

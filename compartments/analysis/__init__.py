@@ -1,24 +1,29 @@
 """R0, equilibria, bifurcations and sensitivity."""
 
-from compartments.analysis.bounds import PopulationBound, population_bound
-from compartments.analysis.branches import Branch, SpecialPoint
-from compartments.analysis.claims import Claim, Verdict, Verdicts, check_claims
-from compartments.analysis.continuation import Continuation, continuation
-from compartments.analysis.convergence import Convergence, convergence
-from compartments.analysis.cycles import CycleBranch
-from compartments.analysis.delays import Crossing, DelayStability, delay_stability
-from compartments.analysis.equilibria import Equilibria, Equilibrium, equilibria
-from compartments.analysis.grid import r0_grid
-from compartments.analysis.hurwitz import RouthHurwitz
-from compartments.analysis.next_generation import NextGeneration, next_generation
-from compartments.analysis.optimum import Optimum, minimise
-from compartments.analysis.prcc import PRCC, prcc
-from compartments.analysis.sensitivity import Elasticities, Routes, elasticities, r0_routes
-from compartments.analysis.threshold import (
+from compartments.analysis.bifurcation.branches import Branch, SpecialPoint
+from compartments.analysis.bifurcation.continuation import Continuation, continuation
+from compartments.analysis.bifurcation.cycles import CycleBranch
+from compartments.analysis.bifurcation.delays import Crossing, DelayStability, delay_stability
+from compartments.analysis.bifurcation.threshold import (
     ThresholdBifurcation,
     threshold_bifurcation,
     threshold_value,
 )
+from compartments.analysis.claims import Claim, Verdict, Verdicts, check_claims
+from compartments.analysis.global_stability.bounds import PopulationBound, population_bound
+from compartments.analysis.global_stability.convergence import Convergence, convergence
+from compartments.analysis.r0.grid.evaluation import r0_grid
+from compartments.analysis.r0.next_generation import NextGeneration, next_generation
+from compartments.analysis.sensitivity.elasticities import (
+    Elasticities,
+    Routes,
+    elasticities,
+    r0_routes,
+)
+from compartments.analysis.sensitivity.optimum import Optimum, minimise
+from compartments.analysis.sensitivity.prcc import PRCC, prcc
+from compartments.analysis.steady_states.equilibria import Equilibria, Equilibrium, equilibria
+from compartments.analysis.steady_states.hurwitz import RouthHurwitz
 
 __all__ = [
     "PRCC",

@@ -12,9 +12,9 @@ import numpy as np
 
 from compartments.model.display import Block, Displayed, Table, cell
 from compartments.model.errors import AnalysisError, ModelError, SimulationError, shorten
-from compartments.model.expression import Expression, as_expression
+from compartments.model.expressions.expression import Expression, as_expression
+from compartments.model.expressions.printing import number_text
 from compartments.model.model import Model, as_model
-from compartments.model.printing import number_text
 from compartments.simulation.progress import progress_bar
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

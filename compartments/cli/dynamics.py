@@ -108,7 +108,7 @@ def _picture(result: cm.Continuation, options: Options) -> bytes:
     from matplotlib.figure import Figure
 
     viz = importlib.import_module("compartments.viz")
-    canvas = importlib.import_module("compartments.viz.transfer.canvas")
+    canvas = importlib.import_module("compartments.viz.transfer.output.canvas")
     figure = Figure(figsize=(6.4, 3.5), layout="constrained")
     viz.plot_bifurcation(result, options.show, cycles=not options.no_cycles, ax=figure.subplots())
     return bytes(canvas.to_bytes(figure, Path(options.output).suffix.lower()[1:], 200))

@@ -16,7 +16,7 @@ import compartments as cm
 from compartments import library
 from compartments.io.files import with_infected
 from compartments.io.tables import with_values
-from compartments.model.names import spell
+from compartments.model.expressions.names import spell
 
 Options = argparse.Namespace
 Commands = Any

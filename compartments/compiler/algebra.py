@@ -10,7 +10,7 @@ from typing import Any
 import sympy
 
 from compartments.model.errors import NoClosedFormError
-from compartments.model.expression import (
+from compartments.model.expressions.expression import (
     ONE,
     Apply,
     Expression,
@@ -22,9 +22,9 @@ from compartments.model.expression import (
     as_expression,
     multiply,
 )
+from compartments.model.expressions.names import TIME
+from compartments.model.expressions.operations import UNARY
 from compartments.model.model import Model
-from compartments.model.names import TIME
-from compartments.model.operations import UNARY
 
 Formula = Any
 LARGEST_FORMULA = 20_000

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from compartments.compiler.tape import Tape
-from compartments.model.operations import OPERATIONS
+from compartments.model.expressions.operations import OPERATIONS
 
 
 def emptied(tape: Tape, outputs: Sequence[int], empty: Iterable[int]) -> list[int]:

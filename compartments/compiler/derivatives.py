@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from compartments.compiler.tape import Tape
-from compartments.model.expression import Apply, Expression, Lookup, Name, Number
-from compartments.model.parser import parse
+from compartments.model.expressions.expression import Apply, Expression, Lookup, Name, Number
+from compartments.model.expressions.parser import parse
 
 # The partial derivatives of r = op(a, b). Operations that are not listed are piecewise constant.
 _RULES = {

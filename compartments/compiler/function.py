@@ -17,7 +17,7 @@ import numpy as np
 
 from compartments.compiler.source import scalar_factory
 from compartments.compiler.tape import Tape
-from compartments.model.operations import OPERATIONS, Array, Indices
+from compartments.model.expressions.operations import OPERATIONS, Array, Indices
 
 Evaluator = Callable[[float, Array, Array], Array]
 NO_PAST: Array = np.empty(0)

@@ -11,7 +11,7 @@ import numpy as np
 from compartments.compiler.derivatives import gradients, partials
 from compartments.compiler.function import Evaluator, Function
 from compartments.compiler.tape import Tape
-from compartments.model.operations import Array, Indices
+from compartments.model.expressions.operations import Array, Indices
 
 Sparse = Any
 _MOST_ENTRYWISE_WORK = 60_000

@@ -9,8 +9,8 @@ import numpy as np
 
 from compartments.compiler.jacobian import Sparse
 from compartments.compiler.system import undelayed_system
+from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
-from compartments.model.operations import Array
 
 
 def infection_terms(model: Model) -> InfectionTerms:

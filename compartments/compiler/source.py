@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from compartments.compiler.tape import Tape
-from compartments.model.operations import COMPARISONS, UNARY
+from compartments.model.expressions.operations import COMPARISONS, UNARY
 
 _FORMS = {
     "neg": "-{}",

@@ -11,9 +11,17 @@ from compartments.compiler.function import Function
 from compartments.compiler.jacobian import Jacobian
 from compartments.compiler.tape import Tape
 from compartments.model.errors import ModelError
-from compartments.model.expression import Apply, Expression, Lookup, Name, Number, Past, is_op
+from compartments.model.expressions.expression import (
+    Apply,
+    Expression,
+    Lookup,
+    Name,
+    Number,
+    Past,
+    is_op,
+)
+from compartments.model.expressions.names import TIME
 from compartments.model.model import Model
-from compartments.model.names import TIME
 
 T = TypeVar("T")
 _LONG_SUM = 4

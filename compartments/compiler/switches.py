@@ -9,8 +9,8 @@ from compartments.compiler.function import NO_PAST, Function
 from compartments.compiler.structure import Structure
 from compartments.compiler.tape import ON_STATE, ON_TIME, Tape
 from compartments.model.errors import SimulationError
-from compartments.model.expression import Lookup
-from compartments.model.operations import COMPARISONS, UNARY, Array
+from compartments.model.expressions.expression import Lookup
+from compartments.model.expressions.operations import COMPARISONS, UNARY, Array
 
 SAMPLES = 16_385
 MOST_SWITCHES = 100_000

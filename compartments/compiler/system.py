@@ -18,8 +18,8 @@ from compartments.compiler.shares import with_empty_shares
 from compartments.compiler.structure import Structure, structure_of
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import CompartmentsWarning, ModelError
+from compartments.model.expressions.operations import Array, Indices
 from compartments.model.model import Model, as_model
-from compartments.model.operations import Array, Indices
 
 
 def compile_model(model: Model | nx.DiGraph) -> System:

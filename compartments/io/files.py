@@ -19,9 +19,9 @@ from compartments.io.text import (
     within,
 )
 from compartments.model.errors import FileError
+from compartments.model.expressions.names import spell
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model, as_model
-from compartments.model.names import spell
 from compartments.model.selection import select
 
 SBML_SUFFIXES = (".xml", ".sbml")

@@ -6,7 +6,7 @@ import re
 
 from compartments.io.sheets import Cell, Row, Sheet
 from compartments.model.errors import shorten
-from compartments.model.names import LONGEST_NAME, spell
+from compartments.model.expressions.names import LONGEST_NAME, spell
 
 SYMBOL_TITLES = {"symbol", "symbole", "simbolo", "símbolo", "notation", "id"}
 NAME_TITLES = SYMBOL_TITLES | {

@@ -9,16 +9,16 @@ import attrs
 
 from compartments.io import toml
 from compartments.io.toml import Data, checked, term, term_data, typed
-from compartments.model import laws
 from compartments.model.errors import FileError, ModelError, shorten, suggestion
-from compartments.model.expression import ZERO, Expression, Lagged, as_expression
+from compartments.model.expressions.expression import ZERO, Expression, Lagged, as_expression
+from compartments.model.expressions.names import checked_name
+from compartments.model.expressions.parser import parse
 from compartments.model.frozen import FrozenDict
-from compartments.model.law import Change, Delayed, Formula, LawSum, RateLaw, Scaled
 from compartments.model.model import Model
-from compartments.model.names import checked_name
-from compartments.model.parser import parse
 from compartments.model.parts import Flow
-from compartments.model.schedules import Interpolated, Schedule, Seasonal, Steps
+from compartments.model.rates import laws
+from compartments.model.rates.law import Change, Delayed, Formula, LawSum, RateLaw, Scaled
+from compartments.model.rates.schedules import Interpolated, Schedule, Seasonal, Steps
 
 DEEPEST_LAW = 50
 _NAMED: dict[str, Any] = {

@@ -14,8 +14,8 @@ from compartments.io.sheets import Cell, Row, Sheet, read_sheet
 from compartments.io.text import as_path, within
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import FileError, listing, unknown
+from compartments.model.expressions.operations import Array
 from compartments.model.files import PathLike
-from compartments.model.operations import Array
 
 
 @attrs.frozen(repr=False, eq=False)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from compartments.io.laws import formula_data, law_data, value_data
 from compartments.io.toml import Data, inline, key, term_data
 from compartments.model.events import Event, Pulse
-from compartments.model.expression import ONE
+from compartments.model.expressions.expression import ONE
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 

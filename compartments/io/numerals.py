@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 
-from compartments.model.names import SUPERSCRIPTS
+from compartments.model.expressions.names import SUPERSCRIPTS
 
 _PLAIN = str.maketrans(
     dict.fromkeys("−–‐‑‒－", "-")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 
-from compartments.model.expression import ZERO, Apply, Expression, Lookup, as_expression
+from compartments.model.expressions.expression import ZERO, Apply, Expression, Lookup, as_expression
 
 
 def as_pieces(node: Expression) -> Expression:

@@ -21,11 +21,11 @@ from compartments.model.errors import (
     suggestion,
     unknown,
 )
-from compartments.model.expression import Term
+from compartments.model.expressions.expression import Term
+from compartments.model.expressions.names import spell
 from compartments.model.files import PathLike
 from compartments.model.model import Model
-from compartments.model.names import spell
-from compartments.model.schedules import Interpolated, Schedule
+from compartments.model.rates.schedules import Interpolated, Schedule
 from compartments.model.units import Unit
 
 Date = datetime.date | str

@@ -9,9 +9,9 @@ from typing import Any
 
 from compartments.io.pieces import as_pieces
 from compartments.model.errors import ExpressionError, FileError, shorten, suggestion
-from compartments.model.expression import Expression, Number, as_expression, is_op
-from compartments.model.parser import parse
-from compartments.model.printing import number_text
+from compartments.model.expressions.expression import Expression, Number, as_expression, is_op
+from compartments.model.expressions.parser import parse
+from compartments.model.expressions.printing import number_text
 
 Data = dict[str, Any]
 # The standard parser takes quadratic time over one long dotted key.

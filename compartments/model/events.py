@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 import attrs
 
 from compartments.model.errors import ModelError
-from compartments.model.expression import Expression, Name, Term, as_expression
+from compartments.model.expressions.expression import Expression, Name, Term, as_expression
+from compartments.model.expressions.names import checked_name
 from compartments.model.frozen import FrozenDict
-from compartments.model.names import checked_name
 from compartments.model.parts import end_name
 
 

@@ -13,8 +13,8 @@ import attrs
 import networkx as nx
 
 from compartments.model.errors import ModelError, shorten, suggestion, unknown
+from compartments.model.expressions.names import spell
 from compartments.model.frozen import FrozenDict
-from compartments.model.names import spell
 from compartments.model.parts import (
     OUTSIDE,
     Compartment,

@@ -14,12 +14,12 @@ from compartments.model import graph as graphs
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import CompartmentsError, ModelError, shorten, unknown
 from compartments.model.events import Event
-from compartments.model.expression import Expression, Term, add, as_expression
+from compartments.model.expressions.expression import Expression, Term, add, as_expression
+from compartments.model.expressions.names import spell
 from compartments.model.frozen import FrozenDict
-from compartments.model.meaning import Meaning
-from compartments.model.names import spell
 from compartments.model.parts import Compartment, Definition, Flow, Parameter, Scenario, checked_end
-from compartments.model.schedules import Schedule
+from compartments.model.rates.schedules import Schedule
+from compartments.model.resolved import ResolvedModel
 from compartments.model.values import check_values
 
 T = TypeVar("T")
@@ -73,7 +73,7 @@ class Model(Displayed):
         nodes = graphs.by_name("compartment", _each(compartments))
         edges = graphs.by_name("flow", _each(flows))
         vars(self).update(graph=graphs.store(nodes, edges, data), _shared={})
-        self.shared("meaning", Meaning)
+        self.shared("meaning", ResolvedModel)
         check_values(self)
         for each in self.scenarios.values():
             for kind, given, known in (
@@ -149,9 +149,9 @@ class Model(Displayed):
         return cast("Model | None", self.graph.graph["base"])
 
     @property
-    def meaning(self) -> Meaning:
+    def meaning(self) -> ResolvedModel:
         """Internal: the resolved rates and what each name depends on."""
-        return self.shared("meaning", Meaning)
+        return self.shared("meaning", ResolvedModel)
 
     @cached_property
     def infected(self) -> tuple[str, ...]:

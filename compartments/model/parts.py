@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from compartments.model.errors import ExpressionError, ModelError, shorten
-from compartments.model.expression import ONE, Expression, Term, as_expression
+from compartments.model.expressions.expression import ONE, Expression, Term, as_expression
+from compartments.model.expressions.names import checked_name, spell
 from compartments.model.frozen import FrozenDict
-from compartments.model.law import RateLaw, as_law
-from compartments.model.names import checked_name, spell
-from compartments.model.schedules import Schedule
+from compartments.model.rates.law import RateLaw, as_law
+from compartments.model.rates.schedules import Schedule
 
 OUTSIDE = "(outside)"
 """The graph's node for births and deaths. Elsewhere the outside is ``None``."""

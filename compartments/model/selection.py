@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from compartments.model.errors import ModelError, shorten, unknown
-from compartments.model.expression import Expression, Name, Term, add, as_expression
+from compartments.model.expressions.expression import Expression, Name, Term, add, as_expression
+from compartments.model.expressions.names import spell
 from compartments.model.model import Model
-from compartments.model.names import spell
 from compartments.model.parts import Compartment, Flow
 
 Labels = str | int | Iterable[str | int]

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 
 import attrs
 
-from compartments.model.names import SUPERSCRIPTS
+from compartments.model.expressions.names import SUPERSCRIPTS
 
 LONGEST_UNITS = 200
 TIME = "time"

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from compartments.model.errors import ModelError, shorten
 from compartments.model.events import Pulse
-from compartments.model.expression import Expression
-from compartments.model.schedules import Seasonal, Steps
+from compartments.model.expressions.expression import Expression
+from compartments.model.rates.schedules import Seasonal, Steps
 
 if TYPE_CHECKING:
     from compartments.model.model import Model

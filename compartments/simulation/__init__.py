@@ -1,10 +1,10 @@
 """Integrators, trajectories and sweeps."""
 
-from compartments.simulation.designs import Design, grid, latin_hypercube
 from compartments.simulation.simulate import simulate
-from compartments.simulation.summaries import Summary
-from compartments.simulation.sweep import SweepInterrupted, sweep
-from compartments.simulation.sweep_result import Sweep
+from compartments.simulation.sweeps.designs import Design, grid, latin_hypercube
+from compartments.simulation.sweeps.result import Sweep
+from compartments.simulation.sweeps.summaries import Summary
+from compartments.simulation.sweeps.sweep import SweepInterrupted, sweep
 from compartments.simulation.trajectory import Trajectory
 
 __all__ = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.polynomial import legendre
 
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 
 #: How many times over the defects at the start and at the middle of a step count as its error.
 SAFETY, MIDDLE_SAFETY = 10, 2

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, Collocation
 from compartments.simulation.diagnosis import MOMENT, Watch
 from compartments.simulation.ordinary import for_newton

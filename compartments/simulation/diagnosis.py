@@ -6,7 +6,7 @@ import numpy as np
 
 from compartments.compiler.switches import switches_on_state
 from compartments.model.errors import SimulationError
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.problem import Negative, Problem
 
 BLOWN_UP = 1e150

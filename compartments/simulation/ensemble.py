@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from compartments.model.errors import SimulationError
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.problem import Negative, Problem, Solution
 
 _MOST_IMPLICIT_STATES, _MOST_JACOBIAN_WORK = 150, 1_000_000

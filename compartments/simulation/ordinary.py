@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from compartments.compiler.function import NO_PAST
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.diagnosis import Watch
 from compartments.simulation.problem import Problem, Solution
 

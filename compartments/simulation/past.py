@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from compartments.compiler.switches import resolution
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.collocation import Collocation
 from compartments.simulation.problem import ConstantHistory, Problem, merged_stops
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from compartments.compiler.switches import resolution, switch_times, switches_on_state
 from compartments.compiler.system import System
 from compartments.model.errors import ModelError, shorten, unknown
+from compartments.model.expressions.names import spell
+from compartments.model.expressions.operations import Array, Indices
 from compartments.model.model import Model
-from compartments.model.names import spell
-from compartments.model.operations import Array, Indices
 
 PastState = Mapping[str, float] | ArrayLike
 History = Callable[[float], PastState] | PastState

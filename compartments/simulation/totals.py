@@ -9,10 +9,10 @@ import numpy as np
 
 from compartments.compiler.structure import structure_of
 from compartments.compiler.system import System
-from compartments.model.law import as_law
+from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
-from compartments.model.operations import Array
 from compartments.model.parts import Compartment, Flow
+from compartments.model.rates.law import as_law
 from compartments.simulation.ensemble import Ensemble
 from compartments.simulation.problem import ConstantHistory, Problem, Solution
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import import_extra
-from compartments.model.expression import Name, Term, add
+from compartments.model.expressions.expression import Name, Term, add
+from compartments.model.expressions.operations import Array
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model
-from compartments.model.operations import Array
 from compartments.model.selection import Labels, grouped, observable, select, select_compartments
 from compartments.simulation.problem import Problem, Solution
 from compartments.simulation.totals import running_totals

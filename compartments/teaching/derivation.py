@@ -9,11 +9,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from compartments.analysis.next_generation import NextGeneration
+from compartments.analysis.r0.next_generation import NextGeneration
 from compartments.compiler.matrices import infection_terms
 from compartments.model.errors import NoClosedFormError, shorten
-from compartments.model.expression import Expression, Name, Past, add, is_op
-from compartments.model.latex import name_to_latex
+from compartments.model.expressions.expression import Expression, Name, Past, add, is_op
+from compartments.model.expressions.latex import name_to_latex
 from compartments.model.parts import Flow
 from compartments.teaching.document import (
     Block,

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 import attrs
 
 from compartments.model.display import Table, cell
-from compartments.model.expression import Expression
-from compartments.model.latex import number_to_latex
+from compartments.model.expressions.expression import Expression
+from compartments.model.expressions.latex import number_to_latex
 
 TEXT_WIDTH = 88
 _TIE = "\N{NO-BREAK SPACE}"

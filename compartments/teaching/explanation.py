@@ -8,7 +8,7 @@ from pathlib import Path
 import attrs
 import networkx as nx
 
-from compartments.analysis.next_generation import next_generation
+from compartments.analysis.r0.next_generation import next_generation
 from compartments.model.errors import FileError, shorten
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from compartments.model.expression import Expression, Name, Number
-from compartments.model.latex import name_to_latex
-from compartments.model.law import Delayed, Formula, LawSum, RateLaw, Scaled
+from compartments.model.expressions.expression import Expression, Name, Number
+from compartments.model.expressions.latex import name_to_latex
+from compartments.model.rates.law import Delayed, Formula, LawSum, RateLaw, Scaled
 from compartments.teaching.document import (
     Block,
     Line,

@@ -6,9 +6,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from compartments.model.breaking import pieces, printed_length
-from compartments.model.expression import Expression, Number
-from compartments.model.latex import escape_text
+from compartments.model.expressions.breaking import pieces, printed_length
+from compartments.model.expressions.expression import Expression, Number
+from compartments.model.expressions.latex import escape_text
 from compartments.teaching.document import (
     Block,
     Equations,

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import compartments as cm
 from compartments import viz
-from compartments.model.latex import name_to_latex, number_to_latex
-from compartments.viz import style
+from compartments.model.expressions.latex import name_to_latex, number_to_latex
+from compartments.viz.plots import style
 
 Panel = Callable[[Any], object]
 _POINTS = 8001

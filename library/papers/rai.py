@@ -11,7 +11,7 @@ import compartments as cm
 from compartments import Claim, viz
 from compartments.library.papers import drawing, results
 from compartments.library.papers.drawing import Plate, overlaid, panels, portrait, run, varied
-from compartments.viz import style
+from compartments.viz.plots import style
 
 _OUTSIDE, _INSIDE = (1000, 7300, 700), (350, 2400, 400)
 _DIRECT = "(beta - beta_1*k_1*K/(p + k_1*K))*Lambda/(d*(nu + alpha + d))"

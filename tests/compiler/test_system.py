@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import compartments as cm
 from compartments import library
 from compartments.compiler.function import NO_PAST
-from compartments.model.operations import UNARY
+from compartments.model.expressions.operations import UNARY
 
 RATES = [f"{name}(X*Y + {int(name == 'acosh')})" for name in UNARY] + [
     "X^Y",

@@ -8,7 +8,7 @@ from seeded_models import random_model
 
 import compartments as cm
 from compartments import builders, library
-from compartments.model.schedules import Schedule
+from compartments.model.rates.schedules import Schedule
 
 FIXTURE = Path(__file__).with_name("version_1.toml")
 SIR = """format = 1

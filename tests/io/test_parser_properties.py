@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import compartments as cm
-from compartments.model.expression import Name, Past
+from compartments.model.expressions.expression import Name, Past
 
 LEAVES = st.sampled_from(["a", "t", "0", "1", "2.5", "1e308", "1e-400", "exp", "β₁", "x²", "pi()"])
 FORMS = ["({0})", "-{0}", "not {0}", "exp({0})", "X(t - {0})", "X(t + {0})", "delay({0}, {1})"]

@@ -9,11 +9,11 @@ from typing import Literal
 
 import attrs
 
-from compartments.model.breaking import fits_one_piece, pieces
 from compartments.model.errors import shorten
 from compartments.model.events import Pulse
-from compartments.model.expression import ONE, ZERO, Expression, Name, Number, Past
-from compartments.model.latex import name_parts, name_to_latex
+from compartments.model.expressions.breaking import fits_one_piece, pieces
+from compartments.model.expressions.expression import ONE, ZERO, Expression, Name, Number, Past
+from compartments.model.expressions.latex import name_parts, name_to_latex
 from compartments.model.model import Model
 from compartments.viz.transfer.rates import Drivers
 from compartments.viz.transfer.schematic import Link, Schematic, phrase, route

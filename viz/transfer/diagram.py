@@ -13,11 +13,12 @@ from compartments.model.errors import FileError, ModelError, shorten, unknown
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model, as_model, named_values
 from compartments.viz import style as plot_style
-from compartments.viz.transfer import emphasis, exports, svg, tikz
+from compartments.viz.transfer import emphasis
 from compartments.viz.transfer.captions import Labels, captioned
 from compartments.viz.transfer.geometry import Cell, Geometry, Status
 from compartments.viz.transfer.layout import SIMPLER, lay_out
-from compartments.viz.transfer.palette import PALETTES, Palette
+from compartments.viz.transfer.output import exports, svg, tikz
+from compartments.viz.transfer.output.palette import PALETTES, Palette
 from compartments.viz.transfer.schematic import Schematic, read_model
 
 if TYPE_CHECKING:
@@ -86,13 +87,13 @@ class Diagram:
 
     def figure(self) -> Figure:
         """A new matplotlib Figure at the diagram's own size, unknown to pyplot."""
-        from compartments.viz.transfer import canvas
+        from compartments.viz.transfer.output import canvas
 
         return canvas.to_figure(self.geometry, self._palette)
 
     def draw(self, ax: Axes | None = None) -> Axes:
         """Draw on an Axes, or on a new pyplot figure. Text and lines scale with the Axes."""
-        from compartments.viz.transfer import canvas
+        from compartments.viz.transfer.output import canvas
 
         frame = self.geometry.frame
         ax = plot_style.axes(ax, (frame.width / 72, frame.height / 72))
@@ -107,7 +108,7 @@ class Diagram:
                 f"{', '.join(SUFFIXES)}."
             )
         if suffix in (".pdf", ".png"):
-            from compartments.viz.transfer import canvas
+            from compartments.viz.transfer.output import canvas
 
             if not isinstance(dpi, int | float) or not dpi >= 20:
                 raise ModelError(f"dpi is {dpi!r}. Give a number of 20 or more.")

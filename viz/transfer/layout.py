@@ -8,10 +8,10 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from compartments.model.errors import ModelError
-from compartments.viz.transfer.drafting import Crowded, Draft, Habits
 from compartments.viz.transfer.geometry import Cell, Geometry
 from compartments.viz.transfer.key import with_key
 from compartments.viz.transfer.placement import Cells, Scored, placements
+from compartments.viz.transfer.routing.drafting import Crowded, Draft, Habits
 from compartments.viz.transfer.schematic import Schematic
 from compartments.viz.transfer.spacing import tuckable
 

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import networkx as nx
 import numpy as np
 
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.viz.transfer.geometry import Cell
 from compartments.viz.transfer.schematic import Schematic
 

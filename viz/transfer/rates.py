@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from compartments.analysis.populations import joined_by_transfers
-from compartments.model.expression import (
+from compartments.model.expressions.expression import (
     ONE,
     Apply,
     Expression,
@@ -17,6 +16,7 @@ from compartments.model.expression import (
     multiply,
 )
 from compartments.model.model import Model
+from compartments.model.rates.drivers import joined_by_transfers
 
 
 def terms(rate: Expression) -> tuple[Expression, ...]:

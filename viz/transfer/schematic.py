@@ -9,8 +9,8 @@ import attrs
 import networkx as nx
 
 from compartments.model.events import Pulse
-from compartments.model.expression import Expression, Name, Past, add, is_op
-from compartments.model.latex import name_to_latex
+from compartments.model.expressions.expression import Expression, Name, Past, add, is_op
+from compartments.model.expressions.latex import name_to_latex
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.viz.transfer.geometry import THIN, Kind, Status

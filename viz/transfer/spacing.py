@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import attrs
 
-from compartments.model.latex import name_to_latex
+from compartments.model.expressions.latex import name_to_latex
 from compartments.viz.transfer.geometry import Box, Cell, Label, around
-from compartments.viz.transfer.lattice import PITCH
+from compartments.viz.transfer.routing.lattice import PITCH
 from compartments.viz.transfer.schematic import Node, Schematic
 from compartments.viz.typeset import Text
 

@@ -17,7 +17,7 @@ import attrs
 from compartments.io.sbml.document import refuse
 from compartments.io.sbml.formulas import bounded, divided, joined
 from compartments.model.events import Reset
-from compartments.model.expression import (
+from compartments.model.expressions.expression import (
     ONE,
     ZERO,
     Apply,
@@ -29,8 +29,8 @@ from compartments.model.expression import (
     is_op,
     multiply,
 )
-from compartments.model.names import TIME
-from compartments.model.operations import COMPARISONS
+from compartments.model.expressions.names import TIME
+from compartments.model.expressions.operations import COMPARISONS
 
 MOST_FIRINGS = 2000
 _CLOCK = Name(TIME)

@@ -15,7 +15,15 @@ from collections.abc import Collection, Iterator, Mapping
 import attrs
 
 from compartments.io.sbml.formulas import divided
-from compartments.model.expression import ONE, Expression, Name, add, as_expression, is_op, multiply
+from compartments.model.expressions.expression import (
+    ONE,
+    Expression,
+    Name,
+    add,
+    as_expression,
+    is_op,
+    multiply,
+)
 
 _MOST_TERMS = 64
 

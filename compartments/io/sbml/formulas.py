@@ -11,7 +11,7 @@ from typing import Any
 
 from compartments.io.sbml.document import libsbml, refuse
 from compartments.model.errors import FileError
-from compartments.model.expression import (
+from compartments.model.expressions.expression import (
     ONE,
     ZERO,
     Apply,
@@ -24,9 +24,9 @@ from compartments.model.expression import (
     is_op,
     multiply,
 )
-from compartments.model.names import TIME
-from compartments.model.operations import COMPARISONS
-from compartments.model.parser import parse
+from compartments.model.expressions.names import TIME
+from compartments.model.expressions.operations import COMPARISONS
+from compartments.model.expressions.parser import parse
 
 LARGEST_FORMULA = 100_000
 AVOGADRO = 6.02214179e23  # the value that SBML Level 3 fixes

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from compartments.io.pieces import as_pieces
 from compartments.io.sbml.formulas import RELATIONS, TESTS, as_test
-from compartments.model.expression import (
+from compartments.model.expressions.expression import (
     ONE,
     ZERO,
     Apply,
@@ -17,7 +17,7 @@ from compartments.model.expression import (
     Past,
     is_op,
 )
-from compartments.model.names import TIME
+from compartments.model.expressions.names import TIME
 
 _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{1}</csymbol>'

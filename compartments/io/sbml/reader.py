@@ -20,12 +20,12 @@ from compartments.io.sbml.formulas import as_test, bounded
 from compartments.io.sbml.symbols import Symbols, unique
 from compartments.io.text import warn, within
 from compartments.model.errors import CompartmentsError, FileError, listing, shorten, unknown
-from compartments.model.expression import ZERO, Apply, Expression, Lagged, Name
-from compartments.model.law import Formula
+from compartments.model.expressions.expression import ZERO, Apply, Expression, Lagged, Name
+from compartments.model.expressions.names import TIME
 from compartments.model.model import Model
-from compartments.model.names import TIME
 from compartments.model.parts import Compartment, Definition, Flow, Parameter, default_flow_name
-from compartments.model.schedules import Steps
+from compartments.model.rates.law import Formula
+from compartments.model.rates.schedules import Steps
 
 
 def read_model(source: Any, infected: Collection[str] | None, ignore: Collection[str]) -> Model:

@@ -11,8 +11,15 @@ from compartments.io.sbml.flows import Share, Transfer, reaction_transfers
 from compartments.io.sbml.formulas import Formulas, Scope, divided
 from compartments.io.text import warn, within
 from compartments.model.errors import FileError, listing
-from compartments.model.expression import ONE, ZERO, Expression, Name, add, as_expression
-from compartments.model.names import RESERVED
+from compartments.model.expressions.expression import (
+    ONE,
+    ZERO,
+    Expression,
+    Name,
+    add,
+    as_expression,
+)
+from compartments.model.expressions.names import RESERVED
 
 
 def unique(name: str, taken: Container[str]) -> str:

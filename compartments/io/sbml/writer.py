@@ -11,9 +11,9 @@ from compartments.io.laws import law_text
 from compartments.io.sbml.document import ANNOTATIONS, SECONDS, libsbml
 from compartments.io.sbml.mathml import mathml
 from compartments.io.sbml.symbols import unique
-from compartments.model.expression import ZERO, Apply, Expression, Name, as_expression
+from compartments.model.expressions.expression import ZERO, Apply, Expression, Name, as_expression
+from compartments.model.expressions.names import TIME
 from compartments.model.model import Model
-from compartments.model.names import TIME
 from compartments.model.parts import Definition, Flow, Parameter
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from compartments.compiler.native import Native
+from compartments.compiler.llvm.native import Native
 from compartments.compiler.structure import Structure
 from compartments.model.errors import SimulationError
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.compiled import explicit, implicit
 from compartments.simulation.compiled.lags import Past, with_room
 from compartments.simulation.compiled.task import (

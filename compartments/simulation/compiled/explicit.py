@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.model.operations import Array, Indices
+from compartments.model.expressions.operations import Array, Indices
 from compartments.simulation.compiled.jit import Kernel, helper
 from compartments.simulation.compiled.lanes import (
     Lanes,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.model.operations import Array, Indices
+from compartments.model.expressions.operations import Array, Indices
 from compartments.simulation.compiled import lags, radau
 from compartments.simulation.compiled.jit import Kernel, helper
 from compartments.simulation.compiled.lags import Past

@@ -28,7 +28,7 @@ def helper(function: F) -> F:
 def _sources_digest() -> str:
     folder = Path(__file__).parent
     sources = [*sorted(folder.glob("*.py")), folder.parent / "diagnosis.py"]
-    sources += [folder.parent / "problem.py", folder.parents[1] / "compiler" / "instructions.py"]
+    sources += [folder.parent / "problem.py", folder.parents[1] / "compiler/llvm/instructions.py"]
     return hashlib.sha256(b"".join(x.read_bytes() for x in sources if x.exists())).hexdigest()[:12]
 
 

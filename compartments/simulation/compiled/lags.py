@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from compartments.model.operations import Array, Indices
+from compartments.model.expressions.operations import Array, Indices
 from compartments.simulation.compiled.jit import helper
 from compartments.simulation.compiled.lanes import Pointer, evaluate, numbers, sum_across, vectors
 from compartments.simulation.compiled.radau import basis

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from compartments.compiler.instructions import DOUBLE, LANE, call, splat
+from compartments.compiler.llvm.instructions import DOUBLE, LANE, call, splat
 from compartments.simulation.compiled.task import LANES
 
 Lanes = Any

@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, Collocation
 from compartments.simulation.compiled.jit import helper
 from compartments.simulation.compiled.lanes import Lanes, Pointer

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from compartments.model.operations import Array
+from compartments.model.expressions.operations import Array
 
 LANES = 8
 #: A member's status: which integrator has it, or how it ended.

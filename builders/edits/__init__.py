@@ -1,0 +1,1 @@
+"""Changes to the flows and compartments of a model."""

@@ -1,0 +1,1 @@
+"""Splitting a model by age, patch, risk or anything else."""

@@ -1,0 +1,1 @@
+"""Bounded work with formulas. These modules import sympy."""

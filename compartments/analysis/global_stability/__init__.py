@@ -1,0 +1,1 @@
+"""Where runs from all starts end up."""

@@ -1,0 +1,293 @@
+"""The conditions of van den Driessche and Watmough (2002), and the flow that breaks one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from compartments.analysis.numerics import spectra
+from compartments.analysis.r0.seed import populations
+from compartments.compiler.function import NO_PAST
+from compartments.compiler.matrices import infection_terms
+from compartments.compiler.system import System, compile_model
+from compartments.model.errors import NextGenerationError, listing, shorten
+from compartments.model.expressions.expression import Past
+from compartments.model.expressions.latex import name_parts
+from compartments.model.expressions.names import TIME
+from compartments.model.expressions.operations import Array
+from compartments.model.model import Model
+from compartments.model.parts import Flow
+
+_USUAL_STEMS = {"e", "i", "a", "l", "exposed", "latent", "infected", "infectious", "infective"}
+_USUAL_STEMS |= {"asymptomatic", "symptomatic", "presymptomatic", "carrier", "virus"}
+
+
+def quoted(model: Model, flow: Flow) -> str:
+    return f"{shorten(flow.name)!r} ({shorten(str(model.rate(flow.name)))})"
+
+
+def likely_infected(model: Model) -> list[str]:
+    """A guess, for messages: what lies between a contact's target and the class that drives it."""
+    transfers = nx.DiGraph(
+        (x.source, x.target) for x in model.flows.values() if x.source and x.target
+    )
+    found = set[str]()
+    for flow in list(model.flows.values())[:2000]:
+        if flow.source and flow.target:
+            rate = model.rate(flow.name)
+            below = {
+                x
+                for node in rate.walk()
+                if getattr(node, "op", "") == "/"
+                for x in node.children[1].names()
+            }
+            drivers = model.reads(*(set(rate.names()) - below)) - {flow.source}
+            onward = transfers.subgraph(set(transfers) - {flow.source})
+            for driver in drivers & set(onward):
+                if nx.has_path(onward, flow.target, driver):
+                    found.update(nx.shortest_path(onward, flow.target, driver))
+    usual = [name for name in model.compartments if name_parts(name)[0].lower() in _USUAL_STEMS]
+    return [name for name in model.compartments if name in found] or usual
+
+
+def check_structure(model: Model, time: float | None) -> None:
+    """What can be refused from the graph alone."""
+    if not model.infected:
+        guess = likely_infected(model)
+        raise NextGenerationError(
+            "No compartment is marked as infected, so there is no R0. Mark those that carry the "
+            "infection with infected=True" + (f" (likely: {listing(guess)})." if guess else ".")
+        )
+    terms = infection_terms(model)
+    if not terms.new.any():
+        inflows = [repr(x.name) for x in terms.flows if x.source is None]
+        raise NextGenerationError(
+            "No flow is a new infection, since none runs from an uninfected compartment to an "
+            "infected one. Add one, or mark a flow with infection=True"
+            + (f" (perhaps {listing(inflows)})." if inflows else ".")
+        )
+    if time is None and (timed := time_dependence(model)):
+        raise NextGenerationError(
+            f"{timed}, so the model has no single R0. State a time, as in time=0, for the R0 with "
+            "the rates of that moment held fixed."
+        )
+    if mirror := model.shared("mirrored incidence", _mirrored_incidence):
+        raise NextGenerationError(
+            f"Flow {quoted(model, mirror[0])} removes from {mirror[0].source} those who were "
+            "infected a fixed time ago. Lags drop out of V, so that stay would be lost. Write a "
+            "latent period as one flow with transit= and survival=, and an infectious period as "
+            "a chain of stages."
+        )
+
+
+def time_dependence(model: Model) -> str:
+    """What makes the model depend on time, for a message; empty if nothing does."""
+    return model.shared("timed", _timed)
+
+
+def _timed(model: Model) -> str:
+    for name, rate in model.meaning.arrivals.items():
+        if not model.meaning.on_time.isdisjoint(rate.names()) and TIME in model.reads(rate):
+            return f"The rate of flow {name!r} depends on time"
+    return f"The event {model.events[0].name!r} acts at given times" if model.events else ""
+
+
+def _susceptible(model: Model) -> set[str]:
+    return {name for each in populations(model) for name in each.susceptible}
+
+
+def _mirrored_incidence(model: Model) -> list[Flow]:
+    """Outflows from the infected that repeat a past incidence."""
+    found = []
+    for flow in model.flows.values() if model.meaning.lags else ():
+        if flow.source in model.infected:
+            rate = model.rate(flow.name)
+            quantities = model.meaning.quantities
+            parts = [rate, *(quantities[x] for x in model.reads(rate) if x in quantities)]
+            past = {x.name for part in parts for x in part.walk() if isinstance(x, Past)}
+            sources = _susceptible(model) & model.reads(*past)
+            # An incidence vanishes with the susceptibles; a rate that only reads N does not.
+            if sources and _vanishes_without(model, flow, sources):
+                found.append(flow)
+    return found
+
+
+def _vanishes_without(model: Model, flow: Flow, names: set[str]) -> bool:
+    values = {x: 0.0 if x in names else 0.37 for x in model.meaning.kinds}
+    for name, expression in model.meaning.quantities.items():
+        values[name] = expression.evaluate(values)
+    return bool(model.rate(flow.name).evaluate(values) == 0)
+
+
+def check_invariance(system: System, time: float) -> None:
+    """Without infection, nothing may enter or leave an infected compartment."""
+    model, terms = system.model, infection_terms(system.model)
+    sizes = np.where(system.initial > 0, system.initial, max(system.initial.max(), 1.0) / 7)
+    infected = sizes[:, None] * np.random.default_rng(0).uniform(0.3, 1, (len(sizes), 3))
+    healthy = infected.copy()
+    healthy[terms.columns] = 0
+    with np.errstate(all="ignore"):
+        without, within = (
+            terms.rates.batch(time, y, NO_PAST, system.p) for y in (healthy, infected)
+        )
+        broken = np.flatnonzero((np.abs(without) > 1e-12 * np.abs(within)).any(axis=1))
+    for term in np.flatnonzero((np.isfinite(within) & ~np.isfinite(without)).all(axis=1)):
+        raise NextGenerationError(
+            f"Flow {quoted(model, terms.flows[term])} has no value when nobody is infected, and "
+            "so no derivative. Write it without dividing by the infected alone."
+        )
+    if not broken.size:
+        return
+    flow = terms.flows[broken[0]]
+    if terms.signs[broken[0]] < 0:
+        raise NextGenerationError(
+            f"Flow {quoted(model, flow)} drains {flow.source} even when nobody is infected. Make "
+            f"its rate vanish with {flow.source}."
+        )
+    drivers = model.reads(model.rate(flow.name)) & model.compartments.keys() - set(model.infected)
+    others = drivers - {flow.source}
+
+    def runs_on(*names: str) -> bool:
+        return not _vanishes_without(model, flow, others.union(model.infected).difference(names))
+
+    if flow.source in drivers and runs_on():
+        suspects = [str(flow.source)]
+    else:
+        suspects = [name for name in sorted(others)[:50] if runs_on(name)] or sorted(others)
+    advice = f"If {' or '.join(suspects[:4])} carries the infection, mark it infected=True. "
+    raise NextGenerationError(
+        f"Flow {quoted(model, flow)} enters {flow.target} even when nobody is infected, so no "
+        f"state stays free of disease. {advice if suspects else ''}If it imports cases, set its "
+        "rate to 0 for R0."
+    )
+
+
+def linearised(system: System, state: Array, time: float) -> Any:
+    """The derivatives of the infection terms, as limits from the side on which people are."""
+    model, terms = system.model, infection_terms(system.model)
+    directions = np.zeros((2, len(state)))
+    directions[:, terms.columns] = np.random.default_rng(0).uniform(0.3, 1, (2, len(terms.columns)))
+    near, nearer = state + directions * [[1e-60], [1e-140]]
+
+    def slopes_at(y: Array) -> Any:
+        arguments = time, y, NO_PAST, system.p
+        return (
+            terms.slopes.batch(*arguments)
+            if terms.slopes.small
+            else terms.slopes.sparse(*arguments)
+        )
+
+    def apart(one: Any, other: Any) -> Any:
+        return abs(one - other).sum(axis=1)
+
+    with np.errstate(all="ignore"):
+        slopes, beside = slopes_at(state), slopes_at(near)
+        gross = abs(beside).sum(axis=1)
+        fits = apart(slopes, beside) <= 1e-12 * gross
+        if not fits.all():
+            closer = slopes_at(nearer)
+            fits |= apart(slopes, closer) < 1e-2 * apart(slopes, beside)
+            kinked = ~fits & (apart(beside, closer) <= 1e-12 * gross)  # as in max(0, I)
+            slopes = spectra.with_rows(slopes, closer, kinked)
+            fits |= kinked
+        rates = terms.rates.batch(time, np.transpose([state, near]), NO_PAST, system.p)
+        fits &= np.isfinite(gross) & (np.abs(rates[:, 1] - rates[:, 0]) <= 1e-50 * gross)
+    if fits.all():
+        return slopes
+    flow = terms.flows[int(fits.argmin())]
+    raise NextGenerationError(
+        f"Flow {quoted(model, flow)} has no derivative at the disease-free state. Look for a "
+        "total that is 0 there (give every population an initial size), a jump, or a power of the "
+        "infected below 1."
+    )
+
+
+def check_matrices(model: Model, slopes: Any, f: Any, v: Any) -> None:
+    """F must be non-negative, and V a non-singular M-matrix."""
+    terms = infection_terms(model)
+
+    def culprit(row: int, column: int, new: bool) -> Flow:
+        chosen = np.flatnonzero((terms.rows == row) & (terms.new == new))
+        effect = spectra.dense(slopes[chosen][:, [column]])[:, 0] * terms.signs[chosen]
+        return terms.flows[int(chosen[effect.argmin()])]
+
+    for row, column in zip(*(f < 0).nonzero(), strict=True):
+        raise NextGenerationError(
+            f"Flow {quoted(model, culprit(row, column, True))} makes a negative number of new "
+            f"infections for each member of {terms.infected[column]}. Check its parameters' values."
+        )
+    for row, column in zip(*(v > 0).nonzero(), strict=True):
+        if row != column:
+            loser, driver = terms.infected[row], terms.infected[column]
+            raise NextGenerationError(
+                f"Flow {quoted(model, culprit(row, column, False))} lowers {loser} in proportion "
+                f"to {driver}, even when {loser} is empty. Make the loss vanish with {loser}, or "
+                "write it inside the infection's own rate."
+            )
+    gross = abs(terms.matrices(abs(slopes) * 1.0)[1]) + abs(v)
+    if not _clears(v, gross):
+        for block in spectra.blocks(v):
+            if not _clears(spectra.part(v, block), spectra.part(gross, block)):
+                raise _never_cleared(model, slopes, block)
+
+
+def _clears(v: Any, gross: Any) -> bool:
+    """A Z-matrix is a non-singular M-matrix exactly when V x = 1 has a positive solution."""
+    stays = spectra.solve(v, np.ones(v.shape[0]))
+    return bool((stays > 0).all() and (gross @ stays < 1e13).all())
+
+
+def _never_cleared(model: Model, slopes: Any, block: Any) -> NextGenerationError:
+    terms = infection_terms(model)
+    names = listing(terms.infected[n] for n in block)
+    within = np.isin(terms.rows, block) & ~terms.new & (terms.signs > 0)
+    within &= slopes[:, block].sum(axis=1) > 0
+    growth = [terms.flows[n] for n in np.flatnonzero(within) if terms.flows[n].source is None]
+    if growth:
+        flows = listing(quoted(model, flow) for flow in growth)
+        return NextGenerationError(
+            f"V is singular or has a negative inverse: through {flows}, "
+            f"{names} keeps itself up with no new infections. Lower that rate, or count it as a "
+            "generation with infection=True."
+        )
+    return NextGenerationError(
+        f"V is singular: nothing ever leaves {names} on balance, so an infection lasts for ever. "
+        "Add recovery or death at a positive rate, or, if it only counts cases, do not mark it "
+        "infected."
+    )
+
+
+def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[str]:
+    """Where the method applies, but perhaps not as the user thinks."""
+    model, terms = system.model, infection_terms(system.model)
+    suspects = model.shared("incidence in V", _incidence_in_v)
+    acting = abs(slopes).sum(axis=1) > 0
+    if found := [terms.flows[n] for n in suspects if acting[n]]:
+        yield (
+            f"Flow {quoted(model, found[0])} is counted in V, although its rate needs "
+            "susceptibles. If it is part of the incidence, write it inside the infection's rate "
+            "or mark it infection=True: the threshold stays, but the value of R0 changes."
+        )
+    delayed = compile_model(model)
+    if delayed.structure.lagged:
+        lagged = delayed.past_jacobian.sparse(time, state, state[delayed.lagged_states], delayed.p)
+        uninfected = ~np.isin(delayed.lagged_states, terms.columns) & (delayed.lags > 0)
+        if (abs(lagged) @ (uninfected * 1.0)).any():
+            yield (
+                "The equations without infection have a delay. Their stability was judged with "
+                "the lags at 0; a long lag may undo it."
+            )
+
+
+def _incidence_in_v(model: Model) -> list[int]:
+    terms, susceptible = infection_terms(model), _susceptible(model)
+    found: list[int] = []
+    for position, flow in enumerate(terms.flows):
+        if not terms.new[position] and flow.infection is None and not model.is_infection(flow):
+            sources = susceptible.intersection(model.rate(flow.name).names())
+            if sources and len(found) < 10 and _vanishes_without(model, flow, sources):
+                found.append(position)
+    return found

@@ -1,0 +1,269 @@
+"""Finding the disease-free state, and choosing among several."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from compartments.analysis.numerics.subsystem import Subsystem, distinct
+from compartments.analysis.r0.seed import (
+    Population,
+    populations,
+    returned_to_susceptible,
+    unread,
+)
+from compartments.compiler.function import NO_PAST
+from compartments.compiler.matrices import infection_terms
+from compartments.compiler.system import System
+from compartments.model.errors import DiseaseFreeStateError, listing
+from compartments.model.expressions.operations import Array
+from compartments.model.parts import OUTSIDE
+
+_PIN_ROUNDING = 1e-4
+
+
+@attrs.frozen(eq=False)
+class DiseaseFree:
+    """The chosen state, the equations that it solves, and what a user should know of the choice."""
+
+    state: Array
+    subsystem: Subsystem
+    pinned: Mapping[str, float]
+    notes: tuple[str, ...]
+
+
+def disease_free_state(system: System, pinned: Mapping[str, float], time: float) -> DiseaseFree:
+    """The steady state without infection that is stable while infection is absent."""
+    with np.errstate(all="ignore"):
+        return _Search(system, pinned, time).result()
+
+
+class _Search:
+    def __init__(self, system: System, pinned: Mapping[str, float], time: float) -> None:
+        self.system, self.model, self.pinned, self.time = system, system.model, pinned, time
+        self.notes: list[str] = []
+        model, index = self.model, system.structure.index
+        seed = returned_to_susceptible(model, model.initial, pinned)
+        self.seed = np.array([seed[name] for name in system.states], dtype=float)
+        uninfected = [name for name, x in model.compartments.items() if not x.infected]
+        self.uninfected = [index[name] for name in uninfected]
+        self.active = [index[name] for name in uninfected if name not in unread(model)]
+        # These are 0 without infection, but 0/0 where a population is empty as well.
+        self.idle = model.shared(
+            "infection flows", lambda _: frozenset(x.name for x in infection_terms(model).flows)
+        )
+        self.fixed = {index[name] for name in pinned}
+        self.people = {index[name] for each in populations(model) for name in each.members}
+        self.empty: list[Population] = []
+        for each in populations(model):
+            if not any(seed[name] for name in each.members):
+                if self.has_births(each, self.seed):  # any start will do, but 0/0 will not
+                    self.seed[[index[x] for x in each.susceptible if x not in pinned]] = 1
+                else:
+                    self.empty.append(each)
+
+    def has_births(self, population: Population, state: Array) -> bool:
+        structure, inflows = self.system.structure, self.model.graph.adj.get(OUTSIDE, {})
+        slots = [
+            structure.arrivals[name] for x in population.members for name in inflows.get(x, ())
+        ]
+        return bool(
+            (structure.function(slots).batch(self.time, state, NO_PAST, self.system.p) > 0).any()
+        )
+
+    def nobody(self) -> DiseaseFreeStateError:
+        first = self.empty[0]
+        return self.refuse(
+            f"The population of {listing(first.members)} is empty, and no births fill it. Give "
+            f"initial sizes, as in compartment({first.susceptible[0]!r}, initial=1000).",
+            [],
+        )
+
+    def among(self, states: list[int], held: Array) -> Subsystem:
+        return Subsystem(self.system, states, held, self.time, self.idle)
+
+    def describe(self, state: Array) -> str:
+        shown = [n for n in self.active if state[n] != 0 or len(self.active) <= 8]
+        return "(" + listing(f"{self.system.states[n]} = {state[n]:.7g}" for n in shown) + ")"
+
+    def refuse(self, message: str, states: list[Array]) -> DiseaseFreeStateError:
+        named = [dict(zip(self.system.states, state.tolist(), strict=True)) for state in states]
+        return DiseaseFreeStateError(message, named)
+
+    def result(self) -> DiseaseFree:
+        whole = self.among(self.active, self.seed)
+        reached = self.reached(self.seed)
+        state = self.choose(reached)
+        if self.pinned:
+            state = self.checked_pins(whole, state)
+        self.require_susceptibles(state)
+        self.comment(whole, state)
+        return DiseaseFree(state, whole, self.pinned, tuple(self.notes))
+
+    def reached(self, start: Array) -> Array | None:
+        """Where the dynamics lead. Pools settle first, so that a passing one moves nobody."""
+        pools = [n for n in self.active if n not in self.people and n not in self.fixed]
+        if pools and len(pools) < len(self.active):
+            stage = self.among(pools, start)
+            settled = stage.relax(start[pools])
+            start = start if settled is None else stage.state(settled)
+        stage = self.among([n for n in self.uninfected if n not in self.fixed], start)
+        active = np.isin(stage.free, self.active)
+        x = stage.relax(start[stage.free], active)
+        if x is None:
+            return None
+        net, gross = stage.balance(x)
+        return stage.state(np.where(~active & (np.abs(net) > 1e-9 * gross), start[stage.free], x))
+
+    def choose(self, reached: Array | None) -> Array:
+        free = [n for n in self.active if n not in self.fixed]
+        part = self.among(free, self.seed if reached is None else reached)
+        points = [] if reached is None else [reached[free]]
+        if not free:
+            return part.held
+        if part.small:
+            totals = part.laws @ self.seed[free]
+            points = [x for p in points for x in part.newton(p[:, None], totals, 8).T] or points
+            if not (part.affine and points):
+                points = distinct(points + part.search(self.seed[free]))
+        elif not part.affine:
+            for factor in (1e3, 1e-3):  # from above and from below, people left where they are
+                start = self.seed.copy()
+                pools = [n for n in free if n not in self.people]
+                start[pools] = [factor * (self.seed[n] or 1) for n in pools]
+                if (other := self.reached(start)) is not None:
+                    points = distinct([*points, other[free]])
+            self.notes.append(
+                "The model is too large for a wide search: the disease-free state is the one that "
+                "its initial state leads to."
+            )
+        growth = [part.growth(x) for x in points]
+        states = [part.state(x) for x in points]
+        return self.preferred(states, growth, reached is not None)
+
+    def preferred(self, states: list[Array], growth: list[int], first_was_reached: bool) -> Array:
+        stable = [state for state, sign in zip(states, growth, strict=True) if sign < 0]
+        if len(stable) == 1:
+            if others := [x for x, sign in zip(states, growth, strict=True) if sign > 0]:
+                self.notes.append(
+                    f"Of the disease-free states found, {self.describe(stable[0])} is the one that "
+                    "is stable while infection is absent. Use at= for another: "
+                    f"{listing(map(self.describe, others), 4)}."
+                )
+            return stable[0]
+        if not stable and first_was_reached and growth[0] == 0:
+            self.notes.append(
+                "The disease-free state is neither stable nor unstable to first order, so runs "
+                "without infection may settle elsewhere or circle it. This one was reached from "
+                "the initial state with all oscillation damped."
+            )
+            return states[0]
+        if len(states) == 1 and self.pinned:
+            return states[0]
+        if not states and self.empty and not self.pinned:
+            raise self.nobody()
+        if not states:
+            raise self.refuse(
+                "No disease-free steady state was found"
+                + (f" with {self._pins()}" if self.pinned else "")
+                + f": without infection, {self.restless()} does not settle. Balance inflows with "
+                "outflows (births with deaths), or write the model in proportions.",
+                [],
+            )
+        choices = stable or states
+        problem = (
+            f"{len(stable)} disease-free states are stable while infection is absent"
+            if stable
+            else "No disease-free state is stable while infection is absent (the population may "
+            "grow without bound, or cycle). Those found are"
+        )
+        varying = np.ptp(choices, axis=0) / np.abs(choices).max(axis=0).clip(1e-300)
+        example = int(varying.argmax()) if len(choices) > 1 else self.active[0]
+        raise self.refuse(
+            f"{problem}: {listing(map(self.describe, choices), 6)}. Choose one, as in "
+            f"at={{{self.system.states[example]!r}: {choices[-1][example]:.7g}}}.",
+            choices,
+        )
+
+    def _pins(self) -> str:
+        return listing(f"{name} = {value:g}" for name, value in self.pinned.items())
+
+    def restless(self, state: Array | None = None) -> str:
+        whole = self.among(self.active, self.seed)
+        net, gross = whole.balance((self.seed if state is None else state)[self.active])
+        worst = np.nan_to_num(np.abs(net) / gross.clip(1e-300), nan=np.inf).argmax()
+        return self.system.states[self.active[int(worst)]]
+
+    def checked_pins(self, whole: Subsystem, state: Array) -> Array:
+        """Pinned values may be rounded, so the steady state beside them is the one meant."""
+        x = state[self.active]
+        if whole.small:
+            nearby = whole.newton(x[:, None], whole.laws @ x, 8).T
+        else:
+            nearby = np.array([y for y in [whole.relax(x)] if y is not None])
+        if not len(nearby) or (np.abs(nearby[0] - x) > _PIN_ROUNDING * np.abs(x)).any():
+            raise self.refuse(
+                f"There is no disease-free steady state with {self._pins()}: "
+                f"{self.restless(state)} would change. Give steady values, or leave out at=.",
+                [],
+            )
+        state = state.copy()
+        state[self.active] = nearby[0]
+        if whole.growth(nearby[0]) > 0:
+            self.notes.append(
+                f"The state with {self._pins()} is unstable even without infection, so R0 < 1 "
+                "does not make it stable."
+            )
+        return state
+
+    def require_susceptibles(self, state: Array) -> None:
+        """R0 = 0 for want of anybody to infect is an artefact, unless the user asked for it."""
+        model, structure = self.model, self.system.structure
+        groups = populations(model)
+        susceptible = [name for each in groups for name in each.susceptible]
+        if not groups or any(
+            state[structure.index[x]] > 0 or x in self.pinned for x in susceptible
+        ):
+            return
+        if any(self.has_births(each, state) for each in groups):
+            return
+        if len(self.empty) == len(groups):
+            raise self.nobody()
+        drains = [
+            repr(x.name)
+            for x in model.flows.values()
+            if x.source in susceptible and not model.is_infection(x)
+        ]
+        raise self.refuse(
+            f"R0 is not defined: even without infection {listing(susceptible)} would empty "
+            f"(through {listing(drains)}), leaving nobody to infect. Let births or returns make up "
+            "for the loss, or set those rates to 0 for the R0 before they act.",
+            [state],
+        )
+
+    def comment(self, whole: Subsystem, state: Array) -> None:
+        names = self.system.states
+        if whole.small:
+            kept = [names[n] for n in whole.free[whole.laws.any(axis=0)] if state[n] != 0]
+        else:  # a total is conserved if a larger start leads to a larger state
+            larger = whole.relax(1.5 * state[whole.free])
+            moved = (state[whole.free] if larger is None else larger) > 1.001 * state[whole.free]
+            kept = [names[n] for n in whole.free[moved]]
+        if kept:
+            self.notes.append(
+                f"Nothing in the equations fixes the size of {listing(kept, 6)}: totals come from "
+                "the initial state, returned to the susceptible classes in their initial ratio."
+            )
+        if kept and any(flow.transit is not None for flow in self.model.flows.values()):
+            self.notes.append(
+                "Those totals leave out people in transit at the start, whom a run and "
+                "equilibria() count."
+            )
+        ends = [n for n in self.uninfected if names[n] in unread(self.model)]
+        slopes = self.system.evaluate(self.time, state, NO_PAST)
+        if counters := [names[n] for n in ends if abs(slopes[n]) > 0]:
+            self.notes.append(
+                f"{listing(counters)} keeps changing without infection, but no rate depends on it."
+            )

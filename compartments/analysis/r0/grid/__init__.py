@@ -1,0 +1,1 @@
+"""R0 at many values of the parameters at once."""

@@ -1,1 +1,0 @@
-"""The numerical machinery behind equilibria, continuation and delay stability."""

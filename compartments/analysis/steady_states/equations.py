@@ -1,0 +1,379 @@
+"""The equations of a steady state, in coordinates that make every size equally easy.
+
+A point ``u`` holds the logarithm of each compartment (``-inf`` where it is empty), or the inverse
+hyperbolic sine of a signed one, and last the parameter if one is free. The residual of an equation
+is the logarithm of its gains over its losses. Dividing so removes the factor that every
+disease-free state shares, so an endemic state is found and followed however small it is.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from compartments.analysis.numerics.subsystem import Subsystem
+from compartments.analysis.numerics.tapes import JUMPS, SWITCHES, Split, copied, dependents
+from compartments.analysis.r0 import conditions
+from compartments.compiler.function import NO_PAST
+from compartments.compiler.jacobian import Jacobian
+from compartments.compiler.structure import Structure, structure_of
+from compartments.compiler.system import System, undelayed_system
+from compartments.model.errors import AnalysisError, ModelError, listing, unknown
+from compartments.model.expressions.expression import Term, as_expression
+from compartments.model.expressions.names import spell
+from compartments.model.expressions.operations import Array, Indices
+from compartments.model.model import Model
+
+MOST_STATES = 1200
+_MOST_ENTRYWISE = 100
+Range = tuple[float, float]
+
+
+def checked_time(model: Model, time: float | None) -> float:
+    """The time at which rates are held."""
+    if time is None and (timed := conditions.time_dependence(model)):
+        raise AnalysisError(
+            f"{timed}, so the model has no equilibria. State a time, as in time=0, to hold the "
+            "rates of that moment fixed and leave out pulses."
+        )
+    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
+        raise ModelError(f"time is {time!r}. Give a finite number.")
+    return float(time or 0)
+
+
+def checked_parameter(model: Model, name: str) -> str:
+    """The stored spelling of a parameter that has one constant value."""
+    name = spell(str(name))
+    if name not in model.parameters:
+        if name in model.meaning.kinds:
+            raise ModelError(
+                f"{name!r} is a {model.meaning.kinds[name]}, not a parameter. Choose from: "
+                f"{listing(model.parameters)}."
+            )
+        raise unknown("parameter", name, model.parameters)
+    if name not in model.constants:
+        raise ModelError(f"{name!r} follows a schedule. Give it one value with with_parameters().")
+    return name
+
+
+def checked_range(within: Any) -> Range:
+    """Two different finite numbers, the lower first."""
+    try:
+        low, high = sorted(float(x) for x in within if not isinstance(within, str))
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not (math.isfinite(high - low) and high - low > 1e-9 * abs(high)):
+        raise ModelError(f"{within!r} is not a range. Give two different numbers, as in (0.1, 2).")
+    return low, high
+
+
+def _counters(structure: Structure) -> frozenset[int]:
+    """States that nothing depends on, other than further such states."""
+    found = set[int]()
+    while True:
+        rest = [slot for n, slot in enumerate(structure.derivatives) if n not in found]
+        read = set(structure.tape.needed(rest))
+        unread = {n for n, slot in enumerate(structure.state_slots) if slot not in read}
+        if unread == found:
+            return frozenset(found)
+        found = unread
+
+
+class SteadyEquations:
+    """Each active compartment's rate of change, then each conserved total less its initial value.
+
+    Counters, which no rate reads, are not active: they may grow while the rest stands still.
+    """
+
+    def __init__(
+        self, model: Model, time: float | None, parameter: str = "", within: Range = (0.0, 0.0)
+    ) -> None:
+        self.model, self.time, self.parameter, self.within = model, time, parameter, within
+        self.clock = checked_time(model, time)
+        self.system = undelayed_system(model)
+        self.structure = structure = self.system.structure
+        counters = structure.once("counters", _counters)
+        self.counters = sorted(counters)
+        self.active: Indices = np.setdiff1d(np.arange(len(structure.states)), self.counters)
+        self.names = [structure.states[n] for n in self.active]
+        self.size = len(self.active)
+        if not self.size:
+            raise AnalysisError("No rate depends on a compartment, so there is nothing to balance.")
+        if len(structure.states) > MOST_STATES:
+            raise AnalysisError(
+                f"Equilibria are found for up to {MOST_STATES:,} compartments, and this model has "
+                f"{len(structure.states):,}. Use fewer strata, or simulate() until it settles."
+            )
+        self.initial = self.system.initial
+        self.signed = np.array([model.compartments[name].signed for name in self.names])
+        sizes = np.abs(self.initial[self.active])
+        usual = np.exp(np.log(sizes[sizes > 0]).mean()) if sizes.any() else 1.0
+        #: A typical size of each active state.
+        self.scale: Array = np.where(sizes > 0, sizes, usual)
+        self._units = np.where(self.signed, np.maximum(self.scale, usual), 1.0)
+        self._sinh = self.signed
+        self.inputs = [structure.state_slots[n] for n in self.active]
+        if parameter:
+            self.column = structure.parameters.index(parameter)
+            self.inputs.append(structure.parameter_slots[self.column])
+            nearest, farthest = sorted(map(abs, within))
+            unit = nearest if within[0] * within[1] > 0 else farthest * (0.1 if nearest else 1e-3)
+            self._units, self._sinh = np.append(self._units, unit), np.append(self.signed, True)
+            #: The range, in the last coordinate of a point.
+            self.ends: Array = np.arcsinh(np.array(within) / unit)
+        self.laws, self.in_transit = self._common_laws(self.active), False
+        self.outputs = [structure.derivatives[n] for n in self.active]
+        self.outputs += [self._total(law, self.active) for law in self.laws]
+
+    def parameters(self, value: float | Array | None = None) -> Array:
+        """The parameter vector (one column a case) with the free parameter at a value."""
+        if value is None or not self.parameter:
+            return self.system.p
+        p = np.multiply.outer(self.system.p, np.ones(np.shape(value)))
+        p[self.column] = value
+        return p
+
+    @cached_property
+    def _usual_parameters(self) -> list[Array]:
+        """Values inside the range that are unlikely to be special."""
+        low, high = self.within
+        shares = (0.3819660113, 0.7548776662) if self.parameter else (0,)
+        return [self.parameters(low + share * (high - low)) for share in shares]
+
+    def _common_laws(self, states: Indices) -> Array:
+        first, *others = (
+            Subsystem(self.system.with_values(p), states, self.initial, self.clock).laws
+            for p in self._usual_parameters
+        )
+        for other in others:
+            if len(other) != len(first) or (
+                len(first) and np.linalg.matrix_rank(np.vstack([first, other]), 1e-7) > len(first)
+            ):
+                raise AnalysisError(
+                    f"What the model conserves changes with {self.parameter}. Rescale the "
+                    "compartments so that the conserved total is a plain sum."
+                )
+        return first
+
+    def _total(self, law: Array, states: Indices) -> int:
+        """The slot of a conserved total less its initial value, counting what is in transit."""
+        tape, structure = self.structure.tape, self.structure
+        weights = [(tape.number(w), n) for w, n in zip(law, states, strict=True) if w]
+        start = tape.sum((weight, self._initial_slots[n]) for weight, n in weights)
+        terms = [(weight, structure.state_slots[n]) for weight, n in weights]
+        named = {structure.states[n]: float(w) for w, n in zip(law, states, strict=True)}
+        return tape.sum([*terms, (tape.minus_one, start), *self._in_transit(named)])
+
+    @cached_property
+    def _initial_slots(self) -> list[int]:
+        sizes = (as_expression(x.initial) for x in self.model.compartments.values())
+        return [self.structure.slot(self.model.resolve(size)) for size in sizes]
+
+    @cached_property
+    def delayed(self) -> Structure:
+        return structure_of(self.model, delayed=True)
+
+    def _in_transit(self, law: dict[str, float]) -> list[tuple[int, int]]:
+        """If a total changes by g(past) - g(present), then the total plus lag*g is conserved."""
+        delayed, tape = self.delayed, self.structure.tape
+        weights: dict[int, float] = {}
+        for name, flow in self.model.flows.items() if delayed.lagged else ():
+            for slot, weight in (
+                (delayed.arrivals[name], law.get(flow.target or "", 0.0)),
+                (delayed.rates[name], -law.get(flow.source or "", 0.0)),
+            ):
+                weights[slot] = weights.get(slot, 0.0) + weight
+        late = dependents(delayed.tape, list(weights), list(delayed.lagged.values()))
+        change = delayed.tape.sum(
+            (delayed.tape.number(w), slot) for slot, w in weights.items() if slot in late
+        )
+        if change == delayed.tape.zero:
+            return []
+        self._require_separate_lags(change)
+        self.in_transit = True
+        start = dict(zip(delayed.state_slots, self._initial_slots, strict=True))
+        start |= {z: self._initial_slots[n] for (n, _), z in delayed.lagged.items()}
+        (before,) = copied(delayed.tape, [change], tape, start)
+        terms = []
+        for lag in dict.fromkeys(lag for _, lag in delayed.lagged):
+            states = self.structure.state_slots
+            now = {z: states[n] for (n, own), z in delayed.lagged.items() if own == lag}
+            length, after = copied(delayed.tape, [lag, change], tape, start | now)
+            terms += [(length, after), (tape.negative(length), before)]
+        return terms
+
+    def _require_separate_lags(self, change: int) -> None:
+        delayed, p = self.delayed, self._usual_parameters[0]
+        system = System(self.model, delayed).with_values(p)
+        y = np.abs(self.initial) + self.scale.mean()
+        y *= np.random.default_rng(0).uniform(1, 2, len(y))
+        slopes = delayed.jacobian([change], list(delayed.lagged.values())).bind(p)
+        z = y[system.lagged_states]
+        for lag in set(system.lags) - {0.0}:
+            own = system.lags == lag
+            here = slopes(self.clock, y, z)[0, own]
+            there = slopes(self.clock, y * (1 + y / y.max()), np.where(own, z, 1.7 * z))[0, own]
+            if not np.allclose(here, there, rtol=1e-9, atol=0):
+                raise AnalysisError(
+                    "Without its delays the model conserves a total, and with them it conserves "
+                    "none, so where it settles depends on the whole run. Write the delayed flow "
+                    "with transit=, or add births and deaths."
+                )
+
+    @cached_property
+    def _split(self) -> list[int]:
+        sizes = self._units * self._sinh
+        if self.parameter and self.within[0] >= 0:
+            sizes[-1] = 0
+
+        def values(slots: list[int]) -> Array:
+            function = self.structure.function(slots)
+            return function.batch(self.clock, self.initial, NO_PAST, self.system.p)
+
+        inputs = dict(zip(self.inputs, sizes.tolist(), strict=True))
+        split = Split(self.structure.tape, self.outputs, inputs, values)
+        return split.gains + split.losses
+
+    @cached_property
+    def switches(self) -> bool:
+        """Whether some rate has a corner or a jump."""
+        tape = self.structure.tape
+        return any(tape.ops[s] in SWITCHES for s in dependents(tape, self.outputs, self.inputs))
+
+    def values(self, u: Array) -> Array:
+        """The sizes (and the parameter) at a point, or at many, one to a column."""
+        with np.errstate(all="ignore"):
+            return np.asarray((np.where(self._sinh, np.sinh(u.T), np.exp(u.T)) * self._units).T)
+
+    def stretch(self, u: Array) -> Array:
+        """The derivative of ``values``."""
+        with np.errstate(all="ignore"):
+            return np.asarray((np.where(self._sinh, np.cosh(u.T), np.exp(u.T)) * self._units).T)
+
+    def point(self, x: Array) -> Array:
+        """The inverse of ``values``."""
+        with np.errstate(all="ignore"):
+            ratio = x.T / self._units
+            return np.asarray(np.where(self._sinh, np.arcsinh(ratio), np.log(ratio.clip(0))).T)
+
+    def arguments(self, x: Array) -> tuple[float, Array, Array, Array]:
+        """What the tape's functions take, for some ``values``."""
+        y = np.multiply.outer(self.initial, np.ones(x.shape[1:]))
+        y[self.active] = x[: self.size]
+        return self.clock, y, NO_PAST, self.parameters(x[-1])
+
+    def evaluate(self, slots: Sequence[int], x: Array) -> Array:
+        function, (time, y, z, p) = self.structure.function(slots), self.arguments(x)
+        return function.bind(p)(time, y, z) if x.ndim == 1 else function.batch(time, y, z, p)
+
+    def _matrix(self, jacobian: Jacobian, x: Array) -> Array:
+        time, y, z, p = self.arguments(x)
+        if x.ndim == 1 and (jacobian.small or self.size > _MOST_ENTRYWISE):
+            return jacobian.bind(p)(time, y, z)
+        if self.size <= _MOST_ENTRYWISE:
+            return jacobian.batch(time, y, z, p)
+        return np.array([self._matrix(jacobian, case) for case in x.T])
+
+    def traffic(self, x: Array) -> tuple[Array, Array]:
+        """Each equation's gains and losses."""
+        both = self.evaluate(self._split, x)
+        return both[: len(self.outputs)], both[len(self.outputs) :]
+
+    def traffic_slopes(self, x: Array) -> tuple[Array, Array]:
+        """The Jacobians of ``traffic``, stacked along the first axis for many cases."""
+        both = self._matrix(self.structure.jacobian(self._split, self.inputs), x)
+        return both[..., : len(self.outputs), :], both[..., len(self.outputs) :, :]
+
+    def jacobian(self, x: Array) -> Array:
+        """The plain derivatives of the equations by the ``values``."""
+        return self._matrix(self.structure.jacobian(self.outputs, self.inputs), x)
+
+    def imbalance(self, x: Array) -> Array:
+        """The largest difference of gains and losses over their sum; NaN where it is undefined."""
+        gains, losses = self.traffic(x)
+        with np.errstate(all="ignore"):
+            return np.asarray((np.abs(gains - losses) / (gains + losses + 1e-300)).max(axis=0))
+
+    def linearised(self, u: Array) -> tuple[Array, Array]:
+        """The residual and its Jacobian. For many points, the first axis of each is the case."""
+        x = self.values(u)
+        (gains, losses), (by_gains, by_losses) = self.traffic(x), self.traffic_slopes(x)
+        idle = (gains == 0) & (losses == 0)
+        gains, losses = (gains + idle).T, (losses + idle).T
+        with np.errstate(all="ignore"):
+            slopes = by_gains / gains[..., None] - by_losses / losses[..., None]
+            stretch = self.stretch(u).T[..., None, :]
+            slopes = np.where((stretch == 0) | idle.T[..., None], 0.0, slopes * stretch)
+            return np.log(gains / losses), slopes
+
+    @cached_property
+    def _fixed_counters(self) -> dict[str, tuple[int, float]]:
+        """For each counter that a conserved total fixes: the total's slot, and its weight in it."""
+        everything, found = np.arange(len(self.initial)), {}
+        laws = np.empty((0, 0))
+        with contextlib.suppress(AnalysisError):
+            laws = self._common_laws(everything) if self.counters else laws
+        for n in self.counters if len(laws) > len(self.laws) else ():
+            wanted = np.equal(self.counters, n) * 1.0
+            law = np.linalg.lstsq(laws[:, self.counters].T, wanted)[0] @ laws
+            if np.allclose(law[self.counters], wanted, atol=1e-9):
+                total = self._total(law.round(12), everything)
+                found[self.structure.states[n]] = total, float(self.initial[n])
+        return found
+
+    def state(self, x: Array) -> dict[str, float]:
+        """The sizes by name. A counter is left out unless a conserved total fixes it."""
+        sizes = dict(zip(self.names, (x[: self.size] + 0.0).tolist(), strict=True))
+        for name, (total, initial) in self._fixed_counters.items():
+            size = initial - float(self.evaluate([total], x)[0])
+            sizes[name] = size if abs(size) > 1e-12 * self.scale.max() else 0.0
+        return {name: sizes[name] for name in self.structure.states if name in sizes}
+
+    def observed(self, quantity: Term) -> int:
+        """The slot of an expression that has a value at an equilibrium."""
+        resolved = self.model.resolve(quantity)
+        for n in self.counters:
+            if self.structure.states[n] in self.model.reads(resolved):
+                raise AnalysisError(
+                    f"No rate reads {self.structure.states[n]}, so no balance fixes its size. Ask "
+                    "about the rate that fills it."
+                )
+        return self.structure.slot(resolved)
+
+    def describe(self, x: Array) -> str:
+        return "(" + listing((f"{k} = {v:.7g}" for k, v in self.state(x).items()), 8) + ")"
+
+    def remarks(self) -> list[str]:
+        """What was decided on the user's behalf."""
+        notes = []
+        if len(self.laws):
+            totals = (
+                listing((name for name, w in zip(self.names, law, strict=True) if w), 6)
+                for law in self.laws[:4]
+            )
+            transit = ", with those in transit," if self.in_transit else ""
+            notes.append(
+                f"Conserved totals (of {'; of '.join(totals)}){transit} come from the initial "
+                "state. Stability is within those totals, so their zero eigenvalues are left out."
+            )
+        names = [self.structure.states[n] for n in self.counters]
+        if loose := [name for name in names if name not in self._fixed_counters]:
+            notes.append(f"Left out, since no rate reads them and they may grow: {listing(loose)}.")
+        tape = self.structure.tape
+        moving = dependents(tape, self.outputs, self.inputs[: self.size])
+        if any(tape.ops[slot] in JUMPS for slot in moving):
+            notes.append(
+                "A rate has cases. If it jumps, runs can come to rest on the switch with no "
+                "balance on either side. Such states are not sought: smooth the jump to find them."
+            )
+        if self.time is not None:
+            notes.append(
+                f"Rates are held at their values at t = {self.time:g}, and pulses are left out."
+            )
+        return notes

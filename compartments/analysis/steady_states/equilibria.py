@@ -1,0 +1,317 @@
+"""The non-negative equilibria of a model, and their stability."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import networkx as nx
+import numpy as np
+
+from compartments.analysis.bifurcation.normal_forms import units_at
+from compartments.analysis.steady_states import search
+from compartments.analysis.steady_states.equations import SteadyEquations
+from compartments.analysis.steady_states.hurwitz import RouthHurwitz, routh_hurwitz
+from compartments.analysis.steady_states.linearisation import UNDEFINED, Linearisation, Spectrum
+from compartments.model.display import Block, Displayed, Table, cell
+from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing, unknown
+from compartments.model.expressions.operations import Array
+from compartments.model.model import Model, as_model, named_values
+
+if TYPE_CHECKING:
+    from compartments.analysis.steady_states.closed_forms import SymbolicEquilibrium
+
+STABILITY = {True: "stable", False: "unstable", None: "undecided"}
+MOST_ROOTS = 200
+_USUAL_ROOTS = 6
+
+
+def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equilibria:
+    """The non-negative equilibria, as a list that says whether it is proven ``complete``.
+
+    ``time`` freezes rates that depend on time.
+
+    >>> found = equilibria(library.load("kaur", "backward"))
+    >>> [(round(each.state["I"], 2), each.stable) for each in found], found.complete
+    ([(0.0, True), (107.03, False), (856.26, True)], True)
+    """
+    return find_equilibria(SteadyEquations(as_model(model), time))
+
+
+def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibria:
+    searcher = search.Search(equations)
+    points, exact, notes = list(searcher.points().T), None, list[str]()
+    regular = (u for u in points if search.softest(equations, u)[0] > 1e-6)
+    if prove:
+        from compartments.analysis.steady_states.elimination import exact_states
+
+        exact = exact_states(equations)
+    proven = [equations.point(x) for x in exact or ()]
+    if exact is not None and all(
+        any(search.distance(u, v) < 1e-5 for v in proven) for u in regular
+    ):
+        complete, states = True, [(x, True) for x in exact]
+    else:
+        complete, states = False, _representatives(equations, points)
+    known = {x.tobytes() for x, _ in states}
+    for x in search.undefined_states(searcher):
+        if x.tobytes() not in known and not np.isfinite(equations.imbalance(x)):
+            known.add(x.tobytes())
+            states.append((x, True))
+    found = [_equilibrium(equations, x, isolated, notes) for x, isolated in states]
+    found.sort(
+        key=lambda e: (
+            not e.disease_free,
+            -np.count_nonzero(e._x == 0),
+            *e._x[searcher.infected],
+            *e._x,
+        )
+    )
+    if not all(each.isolated for each in found):
+        notes.append(
+            "There is a continuum of equilibria, as in an epidemic without births or loss of "
+            "immunity: where a run ends depends on its start. One point of it is listed."
+        )
+    parts = equations.model.compartments
+    sizes = (pair for each in found for pair in each.state.items())
+    if negative := {name for name, size in sizes if size < 0 and not parts[name].signed}:
+        notes.append(
+            f"A conserved total makes {listing(sorted(negative))} negative: more leave than the "
+            "initial size holds. With a lag, include in it those who entered during the history."
+        )
+    if not searcher.exhaustive and not complete:
+        notes.append(
+            "There are too many ways for some compartments to be empty, and not all were tried."
+        )
+    return Equilibria(found, complete, (*dict.fromkeys(notes), *equations.remarks()))
+
+
+def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tuple[Array, bool]]:
+    """(sizes, whether isolated), with one point for each continuum and for each multiple root."""
+    kept: list[tuple[Array, bool]] = []
+    for u in points:
+        x, joined = equations.values(u), False
+        for n, (other, isolated) in enumerate(kept):
+            between = other[:, None] + np.outer(x - other, [0.3819660113, 0.7548776662])
+            if (equations.imbalance(between) < search.STEADY).all():
+                near = np.abs(x - other) <= 1e-4 * units_at(equations, other)
+                kept[n], joined = (other, isolated and bool(near.all())), True
+        if not joined:
+            loose = search.on_continuum(equations, u)
+            faces = ((other == 0) for other, isolated in kept if not isolated)
+            if not (loose and any((face == (x == 0)).all() for face in faces)):
+                kept.append((x, not loose))
+    return kept
+
+
+def _equilibrium(
+    equations: SteadyEquations, x: Array, isolated: bool, notes: list[str]
+) -> Equilibrium:
+    linear, count = Linearisation(equations, x), max(_USUAL_ROOTS, min(equations.size, 20))
+    try:
+        spectrum = UNDEFINED if _on_a_switch(linear) else linear.spectrum(count)
+    except ConvergenceError as error:
+        spectrum = UNDEFINED
+        notes.append(f"Stability is undecided at {equations.describe(x)}. {error}")
+    else:
+        if spectrum is UNDEFINED:
+            notes.append(
+                f"The rates have no derivative at {equations.describe(x)}, so eigenvalues cannot "
+                "decide its stability. Simulate from nearby."
+            )
+        elif len(linear.characteristic.lags):
+            notes.append("With delays, the eigenvalues are the rightmost characteristic roots.")
+            spectrum = _rightmost(spectrum, count)
+    stable = spectrum.stable
+    if spectrum is not UNDEFINED and search.softest(equations, equations.point(x))[0] < 1e-7:
+        # At a multiple root the state has half the usual digits, and so has its zero eigenvalue.
+        least, rest = np.abs(spectrum.roots).min(initial=np.inf), spectrum.without_zeros(1)
+        if least < 1e-6 * np.abs(rest.roots).min(initial=np.inf):
+            stable = False if rest.unstable else None
+    roots = spectrum.roots[np.isfinite(spectrum.roots)]
+    state = equations.state(x)
+    return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x)
+
+
+def _on_a_switch(linear: Linearisation) -> bool:
+    """Whether the Jacobian differs on the two sides of a min, max or case."""
+    equations, x = linear.equations, linear.x
+    if not equations.switches:
+        return False
+    units = units_at(equations, x)
+    nudge = (
+        1e-10
+        * units
+        * np.random.default_rng(0).uniform(0.5, 1, len(x))
+        * ((x != 0) | equations.signed)
+    )
+    above, below = (Linearisation(equations, x + way * nudge).jacobian * units for way in (1, -1))
+    return bool(
+        (
+            np.abs(above - below).sum(axis=1)
+            > 1e-5 * (np.abs(above).sum(axis=1) + linear.rates * units)
+        ).any()
+    )
+
+
+def _rightmost(spectrum: Spectrum, count: int) -> Spectrum:
+    """So many roots, and more if that would part a pair or leave out an unstable one."""
+    count = max(count, spectrum.unstable)
+    count += int(np.sign(spectrum.roots[:count].imag).sum() > 0)
+    return Spectrum(spectrum.roots[:count], spectrum.margins[:count])
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Equilibrium(Displayed):
+    """A steady state. ``stable`` is None where an eigenvalue is too near the axis to decide.
+
+    ``eigenvalues`` run from right to left. With delays they are the rightmost characteristic
+    roots. A point of a continuum of equilibria is not ``isolated``.
+    """
+
+    state: dict[str, float]
+    eigenvalues: Any
+    stable: bool | None
+    isolated: bool
+    model: Model
+    time: float | None
+    _x: Array
+
+    @property
+    def stability(self) -> str:
+        """One of "stable", "unstable" and "undecided"."""
+        return STABILITY[self.stable]
+
+    @property
+    def disease_free(self) -> bool:
+        """Whether every infected compartment is empty."""
+        return not any(self.state.get(name) for name in self.model.infected)
+
+    @property
+    def kind(self) -> str:
+        """Either "disease-free" or "endemic"; without infection, "boundary" or "interior"."""
+        if self.model.infected:
+            return "disease-free" if self.disease_free else "endemic"
+        parts = self.model.compartments
+        empty = any(size == 0 and not parts[name].signed for name, size in self.state.items())
+        return "boundary" if empty else "interior"
+
+    def _linear(self) -> Linearisation:
+        return Linearisation(SteadyEquations(self.model, self.time), self._x)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The Jacobian in the order of ``state``, with past values read as present ones."""
+        equations = SteadyEquations(self.model, self.time)
+        time, y, _, _ = equations.arguments(self._x)
+        kept = [equations.structure.index[name] for name in self.state]
+        return equations.system.jacobian(time, y)[np.ix_(kept, kept)]
+
+    @cached_property
+    def routh_hurwitz(self) -> RouthHurwitz:
+        """The characteristic polynomial, and the conditions on it for stability."""
+        linear = self._linear()
+        if not len(self.eigenvalues) and len(linear.reduced[0]):
+            raise AnalysisError("The rates have no derivative here, so there is no polynomial.")
+        if len(linear.characteristic.lags):
+            raise AnalysisError(
+                "With delays the characteristic equation is not a polynomial. Use roots(), or set "
+                "the lags to 0."
+            )
+        return routh_hurwitz(linear.reduced[0], self.stable)
+
+    @property
+    def characteristic_polynomial(self) -> Array:
+        """The coefficients of det(s I - J), from the highest power down."""
+        return self.routh_hurwitz.coefficients
+
+    def roots(self, count: int = 20) -> Any:
+        """The rightmost characteristic roots. Without delays, the eigenvalues."""
+        if not isinstance(count, numbers.Integral) or not 0 < count <= MOST_ROOTS:
+            raise ModelError(f"count is {count!r}. Give a whole number from 1 to {MOST_ROOTS}.")
+        roots = _rightmost(self._linear().spectrum(count), count).roots
+        return roots[np.isfinite(roots)]
+
+    @cached_property
+    def symbolic(self) -> SymbolicEquilibrium:
+        """The state, Jacobian and characteristic polynomial in sympy, each on first use."""
+        from compartments.analysis.steady_states.closed_forms import SymbolicEquilibrium
+
+        return SymbolicEquilibrium(self)
+
+    def _blocks(self) -> Iterator[Block]:
+        continuum = "" if self.isolated else ", one of a continuum"
+        yield f"{self.kind.capitalize()} equilibrium, {self.stability}{continuum}"
+        yield Table((), [(name, "=", size) for name, size in self.state.items()])
+        yield f"Eigenvalues: {listing(paired(self.eigenvalues))}"
+
+
+def paired(roots: Iterable[complex]) -> list[str]:
+    """Roots as text, each conjugate pair once."""
+    return [cell(complex(x)).replace(" + ", " ± ") for x in roots if x.imag >= 0]
+
+
+class Equilibria(Displayed, list[Equilibrium]):
+    """A list of equilibria, the disease-free ones first.
+
+    ``complete`` is True only if exact algebra has shown that there is no other at which the rates
+    are defined. ``notes`` say what was chosen on the user's behalf.
+    """
+
+    def __init__(self, found: Iterable[Equilibrium], complete: bool, notes: Sequence[str]) -> None:
+        super().__init__(found)
+        self.complete, self.notes = complete, tuple(notes)
+
+    def _blocks(self) -> Iterator[Block]:
+        count = f"{len(self)} non-negative equilibri{'um' if len(self) == 1 else 'a'}"
+        if self.complete:
+            yield f"{count}: the list is proven complete."
+        else:
+            yield f"{count} found by a search: the list is not proven complete."
+        if self:
+            rows: list[Sequence[object]] = [
+                ("kind", *(each.kind for each in self)),
+                ("stability", *(each.stability for each in self)),
+                ("rightmost", *("".join(paired(each.eigenvalues[:1])) for each in self)),
+                *((name, *(each.state[name] for each in self)) for name in self[0].state),
+            ]
+            yield Table(("", *(str(n) for n in range(len(self)))), rows)
+        yield from self.notes
+
+
+Choice = Equilibrium | Mapping[str, float] | None
+
+
+def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
+    """The equilibrium nearest to ``at``; by default the only stable one, or else the fullest."""
+    if not found:
+        raise AnalysisError("No non-negative equilibrium was found. Balance inflows with outflows.")
+    if at is None:
+        options = [each for each in found if each.stable]
+        if not options:
+            fullest = max(np.count_nonzero(each._x) for each in found)
+            options = [each for each in found if np.count_nonzero(each._x) == fullest]
+    else:
+        wanted = named_values(at.state if isinstance(at, Equilibrium) else at, {})
+        gaps = np.zeros(len(found))
+        for name, size in wanted.items():
+            if name not in found[0].state:
+                raise unknown("compartment with an equilibrium", name, found[0].state)
+            if not (isinstance(size, numbers.Real) and math.isfinite(size)):
+                raise ModelError(f"at= gives {name} the size {size!r}. Give a number.")
+            sizes = np.array([each.state[name] for each in found])
+            gaps += np.abs(sizes - size) / (max(np.abs(sizes).max(), abs(size)) or 1)
+        options = [each for each, gap in zip(found, gaps, strict=True) if gap <= gaps.min() + 1e-12]
+    if len(options) > 1:
+        sizes = np.array([list(each.state.values()) for each in options])
+        spread = np.ptp(sizes, axis=0) / np.abs(sizes).max(axis=0).clip(1e-300)
+        name = list(options[0].state)[int(spread.argmax())]
+        choices = (f"at={{{name!r}: {each.state[name]:.7g}}}" for each in options)
+        raise AnalysisError(
+            f"{len(options)} equilibria could be meant. Choose one: {listing(choices, 6)}."
+        )
+    return options[0]

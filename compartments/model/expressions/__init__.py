@@ -1,0 +1,1 @@
+"""The expression language: its trees, operations, parser and printed forms."""

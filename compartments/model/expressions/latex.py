@@ -1,0 +1,160 @@
+"""Expressions as LaTeX, in the subset that matplotlib's mathtext also typesets."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from compartments.model.expressions.expression import (
+    Apply,
+    Expression,
+    Lagged,
+    Lookup,
+    Name,
+    Number,
+    Past,
+)
+from compartments.model.expressions.names import GREEK
+from compartments.model.expressions.printing import (
+    ATOM,
+    NEGATION,
+    PRODUCT,
+    SUM,
+    binding,
+    number_text,
+)
+
+_LATIN_LOOKING = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Omicron Rho Tau Chi omicron"
+GREEK_COMMANDS = frozenset(GREEK.values()) - set(_LATIN_LOOKING.split())
+_INFIX = {"<": "<", ">": ">", "==": "=", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq"}
+_INFIX |= {"and": r"\wedge", "or": r"\vee"}
+_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+}
+_ESCAPES |= {c: f"$\\{name}$" for c, name in GREEK.items() if name in GREEK_COMMANDS}
+
+
+def escape_text(text: str) -> str:
+    """A user's text, made safe for LaTeX's text mode."""
+    return "".join(_ESCAPES.get(letter, letter) for letter in " ".join(text.split()))
+
+
+def name_parts(name: str) -> tuple[str, list[str]]:
+    """A name's stem and subscripts: ``beta_h_1`` has two, and ``R0`` has one."""
+    stem, *subscripts = name.split("_")
+    if not stem or "" in subscripts:
+        return name, []
+    if numbered := re.fullmatch(r"(\D+)(\d+)", stem):
+        return numbered[1], [numbered[2], *subscripts]
+    return stem, subscripts
+
+
+def _word(word: str) -> str:
+    if word in GREEK_COMMANDS:
+        return "\\" + word
+    if word.isdigit() or (len(word) == 1 and word.isalpha()):
+        return word
+    return r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+def name_to_latex(name: str) -> str:
+    r"""``beta_1`` is ``\beta_{1}``; a word is set upright."""
+    stem, subscripts = name_parts(name)
+    return _word(stem) + (f"_{{{','.join(map(_word, subscripts))}}}" if subscripts else "")
+
+
+def number_to_latex(value: float, figures: int | None = None) -> str:
+    """A number in full, or to so many significant figures."""
+    text = number_text(value) if figures is None else f"{value + 0.0:.{figures}g}"
+    mantissa, _, exponent = text.partition("e")
+    if not exponent:
+        return mantissa
+    return ("" if mantissa == "1" else mantissa + r" \times ") + f"10^{{{int(exponent)}}}"
+
+
+def _bracketed(text: str) -> str:
+    return rf"\left({text}\right)" if r"\frac" in text else f"({text})"
+
+
+def _within(node: Expression, at_least: int) -> str:
+    return _bracketed(to_latex(node)) if binding(node) < at_least else to_latex(node)
+
+
+def _is_word(node: Expression) -> bool:
+    return isinstance(node, Name | Past) and name_to_latex(node.name).startswith(r"\mathrm")
+
+
+def _product(factors: tuple[Expression, ...]) -> str:
+    text = _within(factors[0], PRODUCT)
+    for before, factor in itertools.pairwise(factors):
+        part = _within(factor, PRODUCT)
+        mixed_number = isinstance(before, Number) and part.startswith(r"\frac")
+        if part[0].isdigit() or mixed_number or (_is_word(before) and _is_word(factor)):
+            text += r" \cdot "
+        else:
+            text += r"\," if _is_word(before) or _is_word(factor) else " "
+        text += part
+    return text
+
+
+def to_latex(node: Expression) -> str:
+    """The LaTeX of an expression, without dollar signs."""
+    match node:
+        case Number(value):
+            return number_to_latex(value)
+        case Name(name):
+            return name_to_latex(name)
+        case Past(name, lag):
+            return name_to_latex(name) + _bracketed(f"t - {_within(lag, PRODUCT)}")
+        case Lagged(body, lag):
+            return f"{_bracketed(to_latex(body))}_{{t - {_within(lag, PRODUCT)}}}"
+        case Lookup(at):
+            return r"\mathrm{table}" + _bracketed(to_latex(at))
+        case Apply("+", (first, *rest)):
+            return _within(first, NEGATION) + "".join(
+                f" - {_within(term.children[0], PRODUCT)}"
+                if binding(term) == NEGATION
+                else f" + {_within(term, PRODUCT)}"
+                for term in rest
+            )
+        case Apply("neg", (inner,)):
+            return "-" + _within(inner, PRODUCT)
+        case Apply("*", factors):
+            return _product(factors)
+        case Apply("/", (above, below)):
+            return rf"\frac{{{to_latex(above)}}}{{{to_latex(below)}}}"
+        case Apply("^", (base, exponent)):
+            text = _within(base, ATOM)
+            plain = isinstance(base, Name) or binding(base) < ATOM or "^" not in text
+            return f"{text if plain else _bracketed(text)}^{{{to_latex(exponent)}}}"
+        case Apply(op, args):
+            return _function(op, args)
+    raise TypeError(f"not an expression: {type(node)}")
+
+
+def _function(op: str, args: tuple[Expression, ...]) -> str:
+    if op in _INFIX:
+        return f" {_INFIX[op]} ".join(_within(arg, SUM) for arg in args)
+    if op == "pi":
+        return r"\pi"
+    if op == "not":
+        return r"\neg " + _within(args[0], ATOM)
+    texts = [to_latex(arg) for arg in args]
+    if op == "sqrt":
+        return rf"\sqrt{{{texts[0]}}}"
+    if op == "abs":
+        return rf"\left|{texts[0]}\right|"
+    if op == "exp" and r"\frac" not in texts[0]:
+        return rf"\mathrm{{e}}^{{{texts[0]}}}"
+    if op == "piecewise":
+        pairs = zip(texts[:-1:2], texts[1::2], strict=True)
+        cases = [rf"{value}\ \mathrm{{if}}\ {test};\ " for value, test in pairs]
+        return rf"\left\{{{''.join(cases)}{texts[-1]}\ \mathrm{{otherwise}}\right\}}"
+    return rf"\mathrm{{{'ln' if op == 'log' else op}}}" + _bracketed(", ".join(texts))

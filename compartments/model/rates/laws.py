@@ -1,0 +1,89 @@
+"""The named rate laws. X is the flow's source and Y its target."""
+
+from __future__ import annotations
+
+import attrs
+
+from compartments.model.errors import ModelError
+from compartments.model.expressions.expression import Expression, Term
+from compartments.model.rates.law import RateLaw
+
+
+@attrs.frozen
+class Constant(RateLaw):
+    """``rate``: recruitment, say."""
+
+    rate: Term
+    formula = "rate"
+
+
+@attrs.frozen
+class Linear(RateLaw):
+    """``rate*X``, or ``rate*of`` for production such as shedding."""
+
+    rate: Term
+    of: Term | None = None
+
+    def expression(self, source: str | None, target: str | None) -> Expression:
+        return self._filled("rate*X" if self.of is None else "rate*of", source, target)
+
+
+@attrs.frozen
+class MassAction(RateLaw):
+    """``rate*X*by``."""
+
+    rate: Term
+    by: Term
+    formula = "rate*X*by"
+
+
+@attrs.frozen
+class StandardIncidence(RateLaw):
+    """``rate*X*by/total``."""
+
+    rate: Term
+    by: Term
+    total: Term
+    formula = "rate*X*by/total"
+
+
+@attrs.frozen
+class Saturating(RateLaw):
+    """``rate*X*by/(half + by)``, or ``rate*X*by/(1 + inhibition*by)``."""
+
+    rate: Term
+    by: Term
+    half: Term | None = attrs.field(default=None, kw_only=True)
+    inhibition: Term | None = attrs.field(default=None, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if (self.half is None) == (self.inhibition is None):
+            raise ModelError(
+                "Saturating needs exactly one of half= (for by/(half + by)) and inhibition= "
+                "(for by/(1 + inhibition*by))."
+            )
+        super().__attrs_post_init__()
+
+    def expression(self, source: str | None, target: str | None) -> Expression:
+        below = "1 + inhibition*by" if self.half is None else "half + by"
+        return self._filled(f"rate*X*by/({below})", source, target)
+
+
+@attrs.frozen
+class BeddingtonDeAngelis(RateLaw):
+    """``rate*X*by/(1 + a*X + b*by)``."""
+
+    rate: Term
+    by: Term
+    a: Term
+    b: Term
+    formula = "rate*X*by/(1 + a*X + b*by)"
+
+
+@attrs.frozen
+class Logistic(RateLaw):
+    """``rate*Y*(1 - Y/capacity)``."""
+
+    rate: Term
+    capacity: Term
+    formula = "rate*Y*(1 - Y/capacity)"

@@ -1,0 +1,254 @@
+"""From rows of swept values to what is kept of their runs. A ``Job`` can be sent to a worker."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from compartments.compiler.function import NO_PAST
+from compartments.compiler.shares import with_empty_shares
+from compartments.compiler.structure import Structure, structure_of
+from compartments.compiler.switches import timing_parameters
+from compartments.compiler.system import compile_model
+from compartments.model.errors import CompartmentsError, ModelError, unknown
+from compartments.model.events import Pulse
+from compartments.model.expressions.expression import Expression, Name, add, as_expression
+from compartments.model.expressions.operations import Array, Indices
+from compartments.model.model import Model
+from compartments.model.rates.schedules import Schedule
+from compartments.model.selection import observable, select
+from compartments.simulation.backends import Backend, solve, solve_all
+from compartments.simulation.diagnosis import negative_message
+from compartments.simulation.ensemble import Ensemble, Solutions, check_in
+from compartments.simulation.problem import Problem, Solution, absolute_tolerance, make_problem
+from compartments.simulation.sweeps.summaries import Summary
+from compartments.simulation.totals import counted_model, with_counters
+from compartments.simulation.trajectory import Trajectory
+
+Kept = Summary | Callable[[Trajectory], Any]
+#: The keys under which whole runs are kept. They are not names that a user could give.
+STATES, LAGGED = 0, 1
+
+
+def check_swept(model: Model, names: Iterable[str]) -> None:
+    """Each name must be a compartment or a parameter that is a plain number."""
+    for name in names:
+        if name in model.definitions:
+            raise ModelError(f"{name!r} is a named quantity. Vary the parameters that it reads.")
+        if name not in model.parameters and name not in model.compartments:
+            raise unknown(
+                "parameter or compartment", name, [*model.parameters, *model.compartments]
+            )
+        if name in model.parameters and isinstance(model.parameters[name].value, Schedule):
+            raise ModelError(
+                f"{name!r} follows a schedule. Vary a parameter that the schedule is written in, "
+                f"or first make it constant with with_parameters({name}=...)."
+            )
+
+
+def with_values(model: Model, values: Mapping[str, float]) -> Model:
+    """The model with other parameters and initial sizes."""
+    sizes = {name: x for name, x in values.items() if name in model.compartments}
+    started = model.with_initial(sizes) if sizes else model
+    return started.with_parameters({name: x for name, x in values.items() if name not in sizes})
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """What some members gave: arrays with one row each, and messages by position."""
+
+    kept: dict[str | int, Array] = attrs.field(factory=dict)
+    errors: dict[int, str] = attrs.field(factory=dict)
+    negative: dict[int, str] = attrs.field(factory=dict)
+    seconds: float = 0.0
+
+    def store(self, key: str | int, count: int, rows: Indices | slice, values: Array) -> None:
+        if key not in self.kept:
+            self.kept[key] = np.full((count, *values.shape[1:]), np.nan)
+        if self.kept[key].shape[1:] != values.shape[1:]:
+            raise ModelError(f"The shape of {key!r} differs between runs. Return one fixed shape.")
+        self.kept[key][rows] = values
+
+
+@attrs.frozen(slots=False, eq=False)
+class Job:
+    """A sweep without its values. ``keep`` is ``None`` for whole runs."""
+
+    model: Model
+    names: tuple[str, ...]
+    times: Array
+    options: Mapping[str, Any]
+    keep: Mapping[str, Kept] | None
+    backend: Backend
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, attrs.astuple(self, recurse=False)
+
+    @property
+    def structure(self) -> Structure:
+        return with_empty_shares(structure_of(self.model, delayed=True))
+
+    def member(self, row: Array) -> Model:
+        return with_values(self.model, dict(zip(self.names, row.tolist(), strict=True)))
+
+    def parameters(self, table: Array) -> Array:
+        """One row of all the parameters for each member."""
+        names = self.structure.parameters
+        p = np.tile([self.model.constants[name] for name in names], (len(table), 1))
+        for column, name in enumerate(self.names):
+            if name in self.model.parameters:
+                p[:, names.index(name)] = table[:, column]
+        return p
+
+    def _initial(self, table: Array, p: Array) -> Array:
+        structure = self.structure
+        initial = np.tile(list(self.model.initial.values()), (len(table), 1))
+        if formulas := self._initial_formulas:
+            sizes = structure.function(list(formulas.values()))
+            initial[:, list(formulas)] = sizes.batch(0.0, NO_PAST, NO_PAST, p.T).T
+        for column, name in enumerate(self.names):
+            if name in structure.index:
+                initial[:, structure.index[name]] = table[:, column]
+        return initial
+
+    @cached_property
+    def _initial_formulas(self) -> dict[int, int]:
+        return {
+            position: self.structure.slot(self.model.resolve(x.initial))
+            for position, x in enumerate(self.model.compartments.values())
+            if isinstance(x.initial, Expression)
+        }
+
+    @cached_property
+    def _timing(self) -> list[int]:
+        """The columns on which stops, lags or the history depend. Members must agree in these."""
+        model, names = self.model, timing_parameters(self.structure)
+        checked = [*model.meaning.lags, *(when for x in model.events for when in x.times)]
+        checked += [x.share for x in model.events if isinstance(x, Pulse)]
+        if model.meaning.lags and self.options["history"] is not None:
+            checked += [as_expression(x.initial) for x in model.compartments.values()]
+            names |= model.compartments.keys()
+        names = names.union(*map(model.reads, checked))
+        return [column for column, name in enumerate(self.names) if name in names]
+
+    @cached_property
+    def counted(self) -> tuple[str, ...]:
+        """The flows whose totals are kept."""
+        summaries = [x for x in (self.keep or {}).values() if isinstance(x, Summary)]
+        flows = [self._flows(x) for x in summaries if x.kind == "cumulative"]
+        return tuple({name: None for names in flows for name in names})
+
+    def _flows(self, summary: Summary) -> list[str]:
+        return select("flow", self.model.flows, str(summary.of), {})
+
+    @cached_property
+    def observed(self) -> dict[str, Expression]:
+        """What each summary is taken of, in the names of the model with its counters."""
+        counters = list(counted_model(self.model, self.counted).compartments)
+        counter = dict(zip(self.counted, counters[len(self.model.compartments) :], strict=True))
+        return {
+            key: add(*(Name(counter[flow]) for flow in self._flows(x)))
+            if x.kind == "cumulative"
+            else observable(self.model, x.of)
+            for key, x in (self.keep or {}).items()
+            if isinstance(x, Summary)
+        }
+
+    def shapes(self) -> dict[str | int, tuple[int, ...]]:
+        """The shape of each thing kept of one run, but for the results of functions."""
+        if self.keep is None:
+            sizes = {STATES: self.structure.states, LAGGED: self.structure.lagged}
+            return {key: (len(each), len(self.times)) for key, each in sizes.items()}
+        return {
+            key: kept.reduce(self.times, self.times[None]).shape[1:]
+            for key in self.observed
+            if isinstance(kept := self.keep[key], Summary)
+        }
+
+    def run(self, table: Array, stop: threading.Event | None = None) -> Part:
+        started, part, p = time.perf_counter(), Part(), self.parameters(table)
+        initial = self._initial(table, p)
+        for rows in self._groups(table, initial):
+            check_in(stop)
+            try:
+                system = compile_model(self.member(table[rows[0]]))
+                problem = make_problem(system, self.times, **self.options)
+            except CompartmentsError as error:
+                part.errors.update(dict.fromkeys(rows.tolist(), str(error)))
+                continue
+            atol = absolute_tolerance(system, initial[rows], problem.rtol, self.options["atol"])
+            ensemble = Ensemble(problem, p[rows], initial[rows], atol)
+            counting = with_counters(ensemble, self.counted)
+            solutions = solve_all(counting, self.backend, stop)
+            for which, failure in solutions.errors.items():
+                part.errors[int(rows[which])] = str(failure)
+                solutions.y[which] = solutions.z[which] = np.nan
+            for which in solutions.negative.keys() - solutions.errors.keys():
+                found = solutions.negative[which], solutions.y[which]
+                part.negative[int(rows[which])] = negative_message(counting.member(which), *found)
+            self._keep(part, table, rows, ensemble, solutions, stop)
+        for values in part.kept.values():
+            values[list(part.errors)] = np.nan
+        return attrs.evolve(part, seconds=time.perf_counter() - started)
+
+    def _groups(self, table: Array, initial: Array) -> Iterator[Indices]:
+        """Members that can share a problem. One with an impossible start is left to fail alone."""
+        signed = [x.signed for x in self.model.compartments.values()]
+        possible = (np.isfinite(initial) & ((initial >= 0) | signed)).all(axis=1)
+        yield from np.flatnonzero(~possible)[:, None]
+        rows = np.flatnonzero(possible)
+        if self._timing and rows.size:
+            group = np.unique(table[rows][:, self._timing], axis=0, return_inverse=True)[1].ravel()
+            order = np.argsort(group, kind="stable")
+            yield from np.split(rows[order], np.cumsum(np.bincount(group))[:-1])
+        elif rows.size:
+            yield rows
+
+    def _keep(
+        self,
+        part: Part,
+        table: Array,
+        rows: Indices,
+        ensemble: Ensemble,
+        solutions: Solutions,
+        stop: threading.Event | None,
+    ) -> None:
+        y, z = solutions.y, solutions.z
+        if not z.shape[1]:  # every lag is 0
+            z = y[:, [state for state, _ in self.structure.lagged]]
+        if self.keep is None:
+            part.store(STATES, len(table), rows, y)
+            part.store(LAGGED, len(table), rows, z)
+            return
+        structure = structure_of(counted_model(self.model, self.counted), delayed=True)
+        for key, kept in self.keep.items():
+            if isinstance(kept, Summary):
+                slots = [structure.slot(self.observed[key])]
+                values = structure.function(slots).along_runs(self.times, y, z, ensemble.p)[0]
+                part.store(key, len(table), rows, kept.reduce(self.times, values))
+                continue
+            for which in sorted(set(range(len(rows))) - solutions.errors.keys()):
+                check_in(stop)
+                system = compile_model(self.member(table[rows[which]]))
+                problem = attrs.evolve(ensemble.member(which), system=system.for_runs())
+                run = self._trajectory(problem, solutions.member(which))
+                part.store(key, len(table), rows[which : which + 1], _figure(key, kept(run)))
+
+    def _trajectory(self, problem: Problem, solution: Solution) -> Trajectory:
+        states = attrs.evolve(solution, y=solution.y[: len(problem.initial)])
+        return Trajectory(problem, states, lambda again: solve(again, self.backend))
+
+
+def _figure(key: str, value: object) -> Array:
+    try:
+        if value is not None:
+            return np.array([value], dtype=float)
+    except (TypeError, ValueError):
+        pass
+    raise ModelError(f"The function for {key!r} gave a {type(value).__name__}. Return numbers.")

@@ -1,0 +1,111 @@
+"""Running the pieces of a sweep: on this machine's cores, or on a Dask cluster.
+
+Only a few pieces are under way at a time, so memory does not grow with the count of members.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+import uuid
+from collections.abc import Generator
+from concurrent import futures
+from typing import Any
+
+from compartments.model.errors import ModelError, import_extra
+from compartments.model.expressions.operations import Array
+from compartments.simulation.sweeps.members import Job, Part
+
+Finished = Generator[tuple[slice, Part], None, None]
+_VALUES_IN_A_PIECE = 2_000_000
+_SECONDS_FOR_A_PIECE = 0.2
+_FIRST_PIECE, _LAST_PIECE = 16, 256
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _Pieces:
+    """Ranges of members: long enough to be efficient, and short enough to show progress."""
+
+    def __init__(self, job: Job, count: int) -> None:
+        structure = job.structure
+        values = (len(structure.states) + len(structure.lagged)) * (len(job.times) + 8)
+        self.most = _VALUES_IN_A_PIECE // (values + len(structure.tape.ops))
+        self.size = _FIRST_PIECE if job.backend == "compiled" else 1
+        self.first, self.left = 0, count
+
+    def take(self, workers: int) -> slice:
+        # Pieces shrink toward the end, so that the workers finish together.
+        least = min(_LAST_PIECE, -(-(self.first + self.left) // workers))
+        share = self.left if workers == 1 else max(self.left // (2 * workers), least)
+        size = max(1, min(self.size, self.most, share, self.left))
+        self.first, self.left = self.first + size, self.left - size
+        return slice(self.first - size, self.first)
+
+    def timed(self, piece: slice, part: Part) -> tuple[slice, Part]:
+        if part.seconds:
+            fitting = int((piece.stop - piece.start) * _SECONDS_FOR_A_PIECE / part.seconds)
+            self.size = max(fitting, min(self.size, _FIRST_PIECE))
+        return piece, part
+
+
+def on_threads(job: Job, table: Array, workers: int) -> Finished:
+    """The compiled integrators release the interpreter's lock, so threads use every core."""
+    pieces = _Pieces(job, len(table))
+    if workers == 1:
+        while pieces.left:
+            piece = pieces.take(workers)
+            yield pieces.timed(piece, job.run(table[piece]))
+        return
+    pool, stop = futures.ThreadPoolExecutor(workers), threading.Event()
+    running: dict[futures.Future[Part], slice] = {}
+    try:
+        while pieces.left or running:
+            while pieces.left and len(running) <= workers:
+                piece = pieces.take(workers)
+                running[pool.submit(job.run, table[piece], stop)] = piece
+            # With no time limit, Ctrl-C would not be heard on Windows.
+            for done in futures.wait(running, 0.2, futures.FIRST_COMPLETED).done:
+                yield pieces.timed(running.pop(done), done.result())
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(job: Job, table: Array, client: Any) -> Finished:
+    """The job is a task's result and not scattered data, so Dask can make up for a lost worker."""
+    distributed = import_extra("distributed", "dask")
+    if not isinstance(client, distributed.Client):
+        raise ModelError(f"client is a {type(client).__name__}. Give a dask.distributed.Client.")
+    pieces, tag = _Pieces(job, len(table)), uuid.uuid4().hex
+    shared = client.submit(_same, job, key=f"sweep-job-{tag}")
+    running: dict[Any, slice] = {}
+    finishing = distributed.as_completed(loop=client.loop)
+    try:
+        while pieces.left or running:
+            workers = max(1, sum(client.nthreads().values()))
+            while pieces.left and len(running) < 3 * workers:
+                piece = pieces.take(workers)
+                future = client.submit(
+                    Job.run, shared, table[piece], key=f"sweep-{tag}{piece.start}"
+                )
+                running[future] = piece
+                finishing.add(future)
+            for done in finishing.next_batch():
+                piece = running.pop(done)
+                try:
+                    part = done.result()
+                except distributed.KilledWorker:
+                    message = "Workers died again and again on this part. Give them more memory."
+                    part = Part(errors=dict.fromkeys(range(piece.stop - piece.start), message))
+                yield pieces.timed(piece, part)
+    finally:
+        client.cancel([*running, shared])
+
+
+def _same(job: Job) -> Job:
+    return job

@@ -1,0 +1,1 @@
+"""Looking for the slips that people make when they write a model."""

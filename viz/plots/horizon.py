@@ -1,0 +1,84 @@
+"""A run to plot, for a model that comes with no times."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import compartments as cm
+from compartments.model.expressions.operations import Array
+from compartments.model.model import Model, as_model
+from compartments.simulation.problem import checked_times
+from compartments.simulation.trajectory import Trajectory
+
+MOST_DOUBLINGS = 14
+MOST_EXTRA_TIMES = 4000
+
+
+def run_of(source: Model | Trajectory, times: ArrayLike | None = None) -> Trajectory:
+    """A run as it is, or a run of a model: at some times, to an end, or to ``usual_end``."""
+    if isinstance(source, Trajectory):
+        if times is not None:
+            raise cm.ModelError("A run has its times already. Pass the model, or drop times=.")
+        return source
+    model = as_model(source)
+    if times is None:
+        times = usual_end(model)
+    if isinstance(times, int | float):
+        times = _smooth_times(model, times)
+    return cm.simulate(model, times, backend="scipy")  # one run never repays compiling
+
+
+def _rough_run(model: Model, times: Array) -> Array:
+    return cm.simulate(model, times, rtol=1e-5, negative="ignore", backend="scipy").y
+
+
+def _smooth_times(model: Model, end: float) -> Array:
+    """Times up to an end, closer together where a rough run moves fast."""
+    even = checked_times(model, end)
+    rough = np.union1d(even, np.geomspace(end * 1e-5, end / 50, 40))
+    y = _rough_run(model, rough)
+    spans = np.ptp(y, axis=1, keepdims=True)
+    steps = np.abs(np.diff(y) / np.where(spans > 0, spans, 1)).max(axis=0)
+    travelled = np.concatenate([[0], np.cumsum(steps + 1e-9)])
+    count = int(min(60 * travelled[-1], MOST_EXTRA_TIMES))
+    return np.union1d(even, np.interp(np.linspace(0, travelled[-1], count), travelled, rough))
+
+
+def usual_end(model: Model) -> float:
+    """The model's ``end``, or a round time by which it has settled, cycled or taken off."""
+    if model.end is not None:
+        return model.end
+    planned = [time for event in model.events for time in event.times]
+    planned += model.meaning.lags
+    for parameter in model.parameters.values():
+        if isinstance(schedule := parameter.value, cm.Steps):
+            planned += [time for time, _ in schedule.changes]
+        elif isinstance(schedule, cm.Seasonal):
+            planned.append(2 * schedule.period)
+        elif isinstance(schedule, cm.Interpolated):
+            planned.append(cm.parse(repr(schedule.times[-1] / 1.2)))
+    latest = max((float(time.evaluate(model.constants)) for time in planned), default=0.0)
+    end = max(1.2 * latest, 1.0)
+    for _ in range(MOST_DOUBLINGS):
+        try:
+            y = _rough_run(model, np.linspace(0, end, 201))
+        except cm.SimulationError:
+            return end / 2
+        if _has_shown_itself(y):
+            break
+        end *= 2
+    unit = 10 ** math.floor(math.log10(end)) / 2
+    return float(math.ceil(end / unit) * unit)
+
+
+def _has_shown_itself(y: Array) -> bool:
+    span = np.ptp(y, axis=1)
+    y, span = y[span > 0], span[span > 0]
+    settled = (np.ptp(y[:, 140:], axis=1) < 0.04 * span).all()
+    steps = np.diff(y) / span[:, None]
+    turns = [np.count_nonzero(np.diff(np.sign(row[np.abs(row) > 1e-3]))) for row in steps]
+    still_doubling = (np.abs(y[:, -1]) > 1e4 * np.abs(y[:, 140]) + 1e12).any()
+    return bool(settled or max(turns) >= 8 or still_doubling)

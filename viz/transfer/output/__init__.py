@@ -1,0 +1,1 @@
+"""A laid-out diagram in each file format."""

@@ -1,0 +1,1 @@
+"""The paths of arrows between boxes that have their places."""
