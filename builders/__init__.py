@@ -1,6 +1,6 @@
 """Building models, and making new models from old ones."""
 
-from compartments.builders.blocks.people import (
+from compartments.builders.blocks import (
     add_demography,
     add_quarantine,
     add_stages,

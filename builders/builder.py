@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import attrs
 
+from compartments.builders.edits.notes import listed
 from compartments.model.errors import ModelError, unknown
 from compartments.model.events import Event, Pulse, Reset
 from compartments.model.expressions.expression import Term, as_expression
@@ -18,12 +19,14 @@ from compartments.model.parts import (
     Definition,
     Flow,
     Parameter,
+    Role,
     Scenario,
     default_flow_name,
     end_name,
 )
 from compartments.model.rates.law import Rate, RateLaw
 from compartments.model.rates.laws import Linear
+from compartments.model.rates.links import Counted, Stay, counted_by
 from compartments.model.rates.schedules import Schedule
 
 # The parts convert numbers and text themselves, which their field types do not show.
@@ -96,9 +99,23 @@ class ModelBuilder:
         description: str = "",
         units: str = "",
         position: tuple[int, int] | None = None,
+        role: Role = "",
+        population: str = "",
     ) -> Self:
         """Declare a compartment. See ``Compartment`` for the arguments."""
-        part = Compartment(name, initial, infected, description, units, pool, signed, position)
+        part = Compartment(
+            name,
+            initial,
+            infected,
+            description,
+            units,
+            pool,
+            signed,
+            position,
+            None,
+            role,
+            population,
+        )
         return self._add("compartment", self._compartments, part)
 
     def define(
@@ -109,9 +126,13 @@ class ModelBuilder:
         *,
         units: str = "",
         replace: bool = False,
+        total: bool | None = None,
     ) -> Self:
-        """Name a quantity, such as a total. ``replace`` redefines one that exists."""
-        part = Definition(name, as_expression(expression), description, units)
+        """Name a quantity, such as a total. ``replace`` redefines one that exists.
+
+        ``total`` declares whether it is the size of a population; by default that is inferred.
+        """
+        part = Definition(name, as_expression(expression), description, units, total=total)
         if replace:
             if part.name not in self._definitions:
                 raise unknown("named quantity", part.name, self._definitions)
@@ -121,6 +142,7 @@ class ModelBuilder:
                 expression=part.expression,
                 description=description or old.description,
                 units=units or old.units,
+                total=old.total if total is None else total,
             )
             return self
         if part.name in self._definitions:
@@ -149,10 +171,92 @@ class ModelBuilder:
         part = _flow(name, source, target, rate, infection, transit, survival, death, description)
         return self._add("flow", self._flows, part)
 
+    def counter(
+        self,
+        name: str,
+        flows: str | Iterable[str],
+        share: Term = 1,
+        *,
+        initial: Term = 0,
+        description: str = "",
+    ) -> Self:
+        """Add a compartment that counts those who leave by some flows, through every later edit.
+
+        Parameters
+        ----------
+        name : str
+            The counter. If there is one of that name already, it counts these flows too.
+        flows : str or list of str
+            The names of the flows to count. They may be added later.
+        share : number or str, optional
+            The part of them that is counted, such as the share of cases that is reported.
+        initial : number or str, optional
+            The count at the start, for a new counter.
+        description : str, optional
+            What a new counter counts, in words.
+
+        Returns
+        -------
+        ModelBuilder
+            This builder.
+
+        Examples
+        --------
+        >>> b = ModelBuilder.from_model(library.load("sir")).counter("C", "infection", share=0.4)
+        >>> b.build().equations["C"]
+        '0.4*(beta*S*I/N)'
+        """
+        if not (law := Counted(listed(flows), share)).flows:
+            raise ModelError(f"The counter {name!r} counts no flow. Name one, or give a list.")
+        if checked_name(name) not in self._compartments:
+            self.compartment(name, initial, description=description)
+        return self.flow(None, name, law)
+
+    def stay(
+        self,
+        source: str,
+        target: str | None,
+        length: Term,
+        name: str | None = None,
+        *,
+        description: str = "",
+    ) -> Self:
+        """Let those who have been in a compartment for a fixed time leave it.
+
+        Any other way out must have a constant rate per head. Those who are there at the start of
+        a run are taken to have entered at an even rate over one earlier stay.
+
+        Parameters
+        ----------
+        source : str
+            The compartment in which the stay is spent.
+        target : str or None
+            Where those go who last to its end. ``None`` is the outside.
+        length : number or str
+            How long it lasts: a positive number, or a formula in constant parameters.
+        name : str, optional
+            The name of the flow. By default it is like ``I_to_R``.
+        description : str, optional
+            The flow, in words.
+
+        Returns
+        -------
+        ModelBuilder
+            This builder.
+
+        Examples
+        --------
+        >>> b = ModelBuilder().compartment("I").compartment("R").flow(None, "I", "a")
+        >>> b.stay("I", "R", 14).deaths("mu").parameters(a=1, mu=0.01).build().rate("I_to_R")
+        'exp(-mu*14)*a'
+        """
+        return self.flow(source, target, Stay(length), name, description=description)
+
     def deaths(self, rate: Rate, *compartments: str | Iterable[str], name: str = "death") -> Self:
         """Deaths at a per-capita rate (or by a law), as flows called ``death_S`` and so on.
 
-        With no compartments named, they apply at ``build`` to every one that is not a pool.
+        With no compartments named, they apply at ``build`` to every one that is not declared a
+        pool, a counter, a total or dead.
         """
         law = rate if isinstance(rate, RateLaw) else Linear(rate)
         if not compartments:
@@ -232,9 +336,11 @@ class ModelBuilder:
     def build(self) -> Model:
         """The frozen, validated model. The builder can be used further."""
         flows = dict(self._flows)
+        counters = {flow.target for flow in flows.values() if counted_by(flow)}
         for law, name in self._deaths_of_all:
             for compartment in self._compartments.values():
-                if not compartment.pool:
+                is_living = not compartment.pool and compartment.role in ("", "living")
+                if is_living and compartment.name not in counters:
                     flow = _death(compartment.name, law, name, flows)
                     flows[flow.name] = flow
         return Model(

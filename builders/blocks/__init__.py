@@ -3,11 +3,11 @@
 from compartments.builders.blocks.people import (
     add_demography,
     add_quarantine,
-    add_stages,
     add_treatment,
-    add_vaccination,
     add_waning,
 )
+from compartments.builders.blocks.stages import add_stages
+from compartments.builders.blocks.vaccination import add_vaccination
 
 __all__ = [
     "add_demography",

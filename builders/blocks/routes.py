@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import attrs
 
-from compartments.builders.blocks.people import Value, share, start
-from compartments.builders.edits.draft import Draft, Values, only
+from compartments.builders.blocks.people import Value, share, stage_stem
+from compartments.builders.edits import choices
+from compartments.builders.edits.draft import Draft, Values, edit
 from compartments.builders.edits.following import keep_in_step, note_new_route
 from compartments.builders.edits.notes import Names, said, spelt
-from compartments.builders.edits.population import Census
+from compartments.builders.edits.places import WHOLE
 from compartments.model.errors import ModelError
-from compartments.model.expressions.expression import Expression, Name, Term, add, as_expression
+from compartments.model.expressions.expression import Expression, Term, add, as_expression
 from compartments.model.model import Model
-from compartments.model.parts import Compartment, Definition
+from compartments.model.parts import Compartment, Definition, base_name
+from compartments.model.rates.law import RateLaw
 from compartments.model.rates.laws import (
     Constant,
     Linear,
@@ -22,24 +24,40 @@ from compartments.model.rates.laws import (
 )
 
 
-def _cases(draft: Draft, census: Census, by: Term | None) -> Expression:
+def _cases(draft: Draft, by: Term | None) -> Expression:
     """Those who drive a block: the one infectious compartment, unless ``by`` says otherwise."""
-    if by is not None:
-        return as_expression(by)
-    return Name(only(census.infectious(), "infectious compartment", "by"))
+    return draft.places.local(choices.infectious(draft, "by") if by is None else by, WHOLE)
 
 
-def _route(draft: Draft, census: Census, source: str | None, target: str | None) -> tuple[str, str]:
+def _route(draft: Draft, source: str | None, target: str | None) -> tuple[str, str]:
     """The ends of a new route of infection: by default, those of the routes that there are."""
-    source = draft.compartment(source).name if source else census.susceptible("source")
+    source, infections = (
+        source or choices.susceptible(draft, "source"),
+        draft.model.roles.transmission.infections,
+    )
+    sources = set(draft.places.compartments(source))
     if target is None:
-        ends = [x.target or "" for x in census.infections if x.source == source]
-        target = only(ends, "compartment that new infections enter", "target")
-    others = (x.source for x in census.infections if x.source and x.source != source)
+        ends = (x.target for x in infections if x.source in sources)
+        target = choices.only(draft, ends, "compartment that new infections enter", "target")
+    others = (draft.label(x.source) for x in infections if x.source and x.source not in sources)
     draft.notes += said("The new route does not infect", others)
-    return source, draft.compartment(target).name
+    return source, target
 
 
+def _add_route(draft: Draft, source: str, target: str, law: RateLaw, stem: str) -> None:
+    places = draft.places
+    for chain in places.chains(source):
+        own = law.map(lambda x: places.local(x, chain.place))  # noqa: B023
+        for stage in chain.stages:
+            end, name = (
+                places.beside(target, chain.place).first,
+                stage_stem(draft, stem, chain, stage),
+            )
+            flow = draft.add_flow(stage, end, own, name, chain.place)
+    note_new_route(draft, flow)
+
+
+@edit
 def add_reservoir(
     model: Model,
     shedding: Value,
@@ -57,22 +75,23 @@ def add_reservoir(
 
     It infects at the rate transmission*S*W, or with ``half``, transmission*S*W/(half + W).
     """
-    draft, census = start(model, parameters)
+    draft = Draft(model, parameters)
     part = Compartment(name, infected=True, pool=True, description="pathogen in the environment")
     draft.add_compartment(part)
     draft.notes.append(f"Added the reservoir {part.name}, a pool, which no total counts.")
-    source, target = _route(draft, census, source, target)
-    shed = Linear(draft.named(shedding, "xi", "shedding rate"), of=_cases(draft, census, by))
+    source, target = _route(draft, source, target)
+    shed = Linear(draft.named(shedding, "xi", "shedding rate"), of=_cases(draft, by))
     draft.add_flow(None, name, shed, "shedding")
     loss = Linear(draft.named(decay, f"delta_{name}", "decay rate in the environment"))
     draft.add_flow(name, None, loss, "decay", death=True)
     rate = draft.named(transmission, f"beta_{name}", "transmission from the environment")
     dose = None if half is None else draft.named(half, f"K_{name}", "dose with half the effect")
     law = MassAction(rate, name) if dose is None else Saturating(rate, name, half=dose)
-    note_new_route(draft, draft.add_flow(source, target, law, "environmental_infection"))
+    _add_route(draft, source, target, law, "environmental_infection")
     return draft.finish()
 
 
+@edit
 def add_awareness(
     model: Model,
     response: Value,
@@ -90,13 +109,13 @@ def add_awareness(
 
     ``flows`` (default: all new infections) are multiplied by 1 - effect*M/(half + M).
     """
-    draft, census = start(model, parameters)
+    draft = Draft(model, parameters)
     draft.add_compartment(Compartment(name, pool=True, description="media coverage"))
-    slowed = census.infections if flows is None else draft.chosen(flows)
+    slowed = draft.model.roles.transmission.infections if flows is None else draft.chosen(flows)
     if flows is None and (not slowed or any(flow.source is None for flow in slowed)):
         raise ModelError("Cannot tell which flows awareness slows. Name them in flows=.")
     growth = draft.named(response, f"rho_{name}", "coverage started by each case")
-    draft.add_flow(None, name, Linear(growth, of=_cases(draft, census, by)), "coverage")
+    draft.add_flow(None, name, Linear(growth, of=_cases(draft, by)), "coverage")
     if baseline is not None:
         steady = draft.named(baseline, f"Lambda_{name}", "coverage started regardless of cases")
         draft.add_flow(None, name, Constant(steady), "routine_coverage")
@@ -108,11 +127,12 @@ def add_awareness(
     for flow in slowed:
         draft.put(attrs.evolve(flow, rate=factor * flow.rate))
     opening = f"Added the coverage {name}, a pool, which no total counts. It slows"
-    draft.notes += said(opening, (flow.name for flow in slowed))
+    draft.notes += said(opening, map(base_name, slowed))
     keep_in_step(draft, {flow.name for flow in slowed})
     return draft.finish()
 
 
+@edit
 def add_vectors(
     model: Model,
     size: Value,
@@ -135,10 +155,12 @@ def add_vectors(
     transmits. ``incubation`` is the rate of leaving a latent stage E_v. ``direct=False`` removes
     the routes by which ``source`` was infected until now.
     """
-    draft, census = start(model, parameters)
+    draft = Draft(model, parameters)
     draft.notes.append("Added a population of vectors, which the hosts' totals do not count.")
-    source, target = _route(draft, census, source, target)
-    hosts, cases = census.total(source), _cases(draft, census, by)
+    source, target = _route(draft, source, target)
+    bitten_ones = draft.places.compartments(source)
+    hosts = add(*dict.fromkeys(map(draft.model.roles.total_of, bitten_ones)))
+    cases = _cases(draft, by)
     stages = spelt(f"{letter}_{suffix}" for letter in ("SI" if incubation is None else "SEI"))
     number = draft.named(size, f"K_{suffix}", "number of vectors")
     words = {"S": "susceptible", "E": "latent", "I": "infectious"}
@@ -154,12 +176,15 @@ def add_vectors(
     outward = share(draft, to_vector, "c", "chance that a bite infects a vector")
     dying = draft.named(death, f"mu_{suffix}", "death rate of vectors")
     if not direct:
-        routes = [flow.name for flow in census.infections if flow.source == source]
-        draft.flows = {key: flow for key, flow in draft.flows.items() if key not in routes}
-        draft.notes += said("Removed", routes)
+        routes = [
+            flow.name
+            for flow in draft.model.roles.transmission.infections
+            if flow.source in bitten_ones
+        ]
+        draft.notes += said("Removed", [base_name(draft.flows.pop(x)) for x in routes])
         keep_in_step(draft)
     bitten = StandardIncidence(bites * inward, stages[-1], hosts)
-    note_new_route(draft, draft.add_flow(source, target, bitten, "host_infection"))
+    _add_route(draft, source, target, bitten, "host_infection")
     draft.add_flow(None, stages[0], Constant(dying * number), "vector_birth")
     draft.add_flow(
         stages[0], stages[1], StandardIncidence(bites * outward, cases, hosts), "vector_infection"

@@ -83,10 +83,7 @@ def _changes(
 
 def _compartments(model: Model) -> dict[str, str]:
     return {
-        name: ", ".join(
-            [f"starts at {model.initial[name]:.12g}"]
-            + [mark for mark in ("infected", "pool", "signed") if getattr(part, mark)]
-        )
+        name: ", ".join([f"starts at {model.initial[name]:.12g}", *part.marks])
         for name, part in model.compartments.items()
     }
 

@@ -7,34 +7,25 @@ from types import EllipsisType
 
 import attrs
 
-from compartments.builders.edits.draft import Draft, Values
-from compartments.builders.edits.following import keep_in_step, note_other_routes
-from compartments.builders.edits.notes import Names, copy_name, said
-from compartments.builders.edits.population import Census, groups, settle
-from compartments.builders.edits.rewriting import (
-    from_source,
-    retargeted,
-    rewritten,
-    with_factor,
-    without,
-)
-from compartments.model.errors import ModelError, listing, unknown
+from compartments.builders.edits import choices
+from compartments.builders.edits.copying import add_copies, add_copy
+from compartments.builders.edits.draft import Draft, Values, edit
+from compartments.builders.edits.following import note_other_routes
+from compartments.builders.edits.notes import Names, said
+from compartments.builders.edits.places import Place
+from compartments.builders.edits.population import give_deaths, settle, with_products
+from compartments.builders.edits.rewriting import retargeted, without
+from compartments.model.errors import ModelError, listing
 from compartments.model.events import Pulse
-from compartments.model.expressions.expression import (
-    ZERO,
-    Expression,
-    Name,
-    Past,
-    Term,
-    add,
-    as_expression,
-)
-from compartments.model.model import Model, named_values
-from compartments.model.parts import Compartment, Flow, end_name
+from compartments.model.expressions.expression import ZERO, Term, as_expression
+from compartments.model.model import Model
+from compartments.model.parts import Compartment, Flow, base_name, end_name
 from compartments.model.rates.law import Rate, RateLaw
 from compartments.model.rates.laws import Linear
+from compartments.model.rates.links import links_in
 
 
+@edit
 def add_compartment(
     model: Model,
     name: str,
@@ -53,33 +44,33 @@ def add_compartment(
     ``beside`` names a member of that population where there are several. ``counted=False`` keeps
     it out of totals, and ``deaths`` may be False or a rate per head.
     """
-    draft = Draft(model, parameters)
-    census = Census(draft.model, draft.forms)
+    draft = Draft(with_products(model), parameters)
     part = Compartment(name, initial, infected, description, pool=pool)
-    draft.add_compartment(part)
     draft.notes.append(f"Added {part.name}.")
-    alone = pool or (not counted and deaths is not True)
-    anchor = (
-        None if alone else draft.compartment(beside).name if beside else census.anchor("beside")
-    )
-    _settle(draft, census, part, [anchor] if anchor else [], counted, deaths)
+    alone = pool or (not counted and deaths is not True and not draft.is_stratified)
+    anchor = None if alone else beside or choices.neighbour(draft, "beside")
+    newcomers = {} if anchor else {draft.add_compartment(part): list[str]()}
+    for chain in draft.places.chains(anchor) if anchor else ():
+        size = as_expression(initial)
+        size = size if size == ZERO else draft.places.share([chain.first]) * size
+        newcomers[draft.add_compartment(attrs.evolve(part, initial=size), None, chain.place)] = [
+            chain.first
+        ]
+    _settle(draft, newcomers, counted, deaths)
     return draft.finish()
 
 
 def _settle(
-    draft: Draft,
-    census: Census,
-    part: Compartment,
-    anchors: list[str],
-    counted: bool,
-    deaths: Term | bool,
+    draft: Draft, newcomers: dict[str, list[str]], counted: bool, deaths: Term | bool
 ) -> None:
-    if anchors and not part.pool:
-        settle(draft, census, part.name, anchors, counted, deaths)
-    elif not isinstance(deaths, bool):
-        draft.add_flow(part.name, None, Linear(deaths), f"death_{part.name}", death=True)
+    """Those with neighbours join their population. The others only take a rate of death."""
+    if members := {name: neighbours for name, neighbours in newcomers.items() if neighbours}:
+        settle(draft, members, counted, deaths)
+    for name in () if isinstance(deaths, bool) else (x for x in newcomers if x not in members):
+        give_deaths(draft, draft.model, name, name, deaths)
 
 
+@edit
 def insert_compartment(
     model: Model,
     flows: Names,
@@ -103,41 +94,73 @@ def insert_compartment(
     >>> seirs.equations["E"], seirs.definitions["N"].expression
     ('p*S*I/(1 + alpha*S + beta*I) - 0.5*E - d*E', 'S + I + R + E')
     """
-    draft = Draft(model, parameters)
-    draft.refuse_strata()
-    census, chosen = Census(draft.model, draft.forms), draft.chosen(flows)
-    target, dead = chosen[0].target, all(flow.death for flow in chosen)
-    if any(flow.target != target for flow in chosen):
+    draft = Draft(with_products(model), parameters)
+    chosen, roles = draft.chosen(flows), draft.model.roles
+    if len({flow.target and draft.label(flow.target) for flow in chosen}) > 1:
         raise ModelError("These flows have different targets. Insert one compartment for each.")
-    ends = [x for flow in chosen for x in (flow.source, target) if x is not None]
-    anchors = [x for x in dict.fromkeys(ends) if x in census.people]
-    is_infected = target in draft.model.infected if infected is None else infected
-    pool = not anchors or (target is not None and target not in anchors)
-    part = Compartment(name, initial, is_infected, description, pool=pool)
-    draft.add_compartment(part, after=chosen[0].source)
+    dead, groups = all(flow.death for flow in chosen), dict[Place, list[Flow]]()
     for flow in chosen:
-        draft.put(retargeted(flow, part.name))
-    law = rate if isinstance(rate, RateLaw) else Linear(rate)
-    if part.name in law.arguments.get("rate", ZERO).names() and law is not rate:
-        raise ModelError(
-            f"The rate of leaving is per head, but it reads {part.name}. Leave that factor out, or "
-            "give a rate law."
+        groups.setdefault(Place.of(flow), []).append(flow)
+    newcomers = {}
+    for place, group in groups.items():
+        target = group[0].target
+        ends = dict.fromkeys(x for flow in group for x in (flow.source, target) if x is not None)
+        is_infected = target in roles.transmission.infected if infected is None else infected
+        is_pool = not any(x in roles.individuals for x in ends) or (
+            target is not None and target not in roles.individuals
         )
-    leaving = draft.add_flow(part.name, target, law, onward, death=dead)
-    draft.notes.append(
-        f"Inserted {part.name} into {listing(x.name for x in chosen)}, left by {leaving.name}."
-    )
+        neighbours = [] if is_pool else [x for x in ends if x in roles.population]
+        size = as_expression(initial)
+        size = (
+            size
+            if size == ZERO or not place.labels
+            else draft.places.share([next(iter(ends))]) * size
+        )
+        part = Compartment(name, size, is_infected, description, pool=is_pool)
+        new = draft.add_compartment(part, group[0].source, place)
+        for flow in group:
+            draft.put(retargeted(flow, new))
+        law = _leaving(draft, rate, part.name, new)
+        leaving = draft.add_flow(new, target, law, onward, place, death=dead)
+        newcomers[new] = [x for x in neighbours if x in roles.population[neighbours[0]]]
+    names = listing(dict.fromkeys(map(base_name, chosen)))
+    draft.notes.append(f"Inserted {part.name} into {names}, left by {base_name(leaving)}.")
     if any(map(draft.model.is_infection, chosen)):
-        passing = (x.name for x in census.infections if x.target == target and x not in chosen)
-        draft.notes += said(f"Still going straight to {target}:", passing)
+        others = (
+            x for x in roles.transmission.infections if x.target == target and x not in chosen
+        )
+        draft.notes += said(
+            f"Still going straight to {draft.label(str(target))}:", map(base_name, others)
+        )
     note_other_routes(draft, chosen)
-    counted = not dead if counted is None else counted
-    living = census.living(anchors[0]) if anchors else []
-    anchors = [x for x in anchors if x in living]
-    _settle(draft, census, part, anchors, counted, not dead if deaths is None else deaths)
+    _settle(
+        draft,
+        newcomers,
+        not dead if counted is None else counted,
+        not dead if deaths is None else deaths,
+    )
     return draft.finish()
 
 
+def _leaving(draft: Draft, rate: Rate, stem: str, name: str) -> RateLaw:
+    """The law by which the copy ``name`` of a new compartment is left."""
+    law = rate if isinstance(rate, RateLaw) else Linear(rate)
+    if law is not rate and stem in law.arguments["rate"].names():
+        raise ModelError(
+            f"The rate of leaving is per head, but it reads {stem}. Leave that factor out, or "
+            "give a rate law."
+        )
+    if name == stem:
+        return law
+    if stem in law.expression(name, name).names():
+        raise ModelError(
+            f"The law reads {stem}, which could be one stratum's or the whole. Insert it before "
+            "stratify(), whose reads= says which."
+        )
+    return law.map(lambda x: draft.places.local(x, draft.place(name)))
+
+
+@edit
 def copy_compartment(
     model: Model,
     original: str,
@@ -155,143 +178,66 @@ def copy_compartment(
     ``values`` replaces parameters in the copied outflows; one whose rate becomes 0 is left out.
     ``infectiousness`` is relative to the original. Nothing enters yet: see ``split_flow``.
     """
-    draft = Draft(model, parameters)
-    old = draft.compartment(original)
-    outflows = [flow for flow in draft.flows.values() if flow.source == old.name]
-    part = attrs.evolve(old, name=name, initial=initial, description=description, position=None)
-    add_copy(draft, old, part, outflows, as_expression(infectiousness), counted, values)
+    draft = Draft(with_products(model), parameters)
+    chains = draft.places.chains(original)
+    copies = add_copies(draft, chains, name, staged=True, description=description)
+    for chain in chains if (size := as_expression(initial)) != ZERO else ():
+        part = draft.compartments[copies[chain.first]]
+        share = draft.places.share([chain.first]) if len(chains) > 1 else 1
+        draft.compartments[part.name] = attrs.evolve(part, initial=share * size)
+    outflows = [flow for flow in draft.flows.values() if flow.source in copies]
+    add_copy(draft, copies, outflows, as_expression(infectiousness), counted, values)
     return draft.finish()
 
 
-def add_copy(
-    draft: Draft,
-    old: Compartment,
-    part: Compartment,
-    outflows: list[Flow],
-    infectiousness: Expression,
-    counted: bool,
-    values: Mapping[str, Term] | None = None,
-) -> None:
-    """Add a copy of a compartment, with some of its outflows."""
-    census = Census(draft.model, draft.forms)
-    draft.add_compartment(part, after=old.name)
-    draft.notes.append(f"Added {part.name}, a copy of {old.name}.")
-    swaps = {key: as_expression(x) for key, x in named_values(values, {}).items()}
-    read = {x for flow in outflows for x in draft.model.meaning.arrivals[flow.name].names()}
-    read |= {x for flow in outflows for x in draft.model.rate(flow.name).names()}
-    for key in swaps.keys() - read:
-        raise unknown(f"name in the outflows of {old.name}", key, sorted(read))
-    zeros = {key for key, value in swaps.items() if value == ZERO}
-    copied = []
-    for flow in outflows:
-        if without(draft.model.rate(flow.name), zeros) != ZERO:
-            copy = from_source(draft.forms, flow, part.name, flow.target)
-            copy = rewritten(copy, lambda x: without(x, zeros).substitute(swaps))
-            copied.append(draft.put_copy(copy, copy_name(flow, old.name, part.name)).name)
-    draft.notes += said("It is left by", copied)
-    crowded = (x.name for x in outflows if old.name in _per_head_reads(draft, x))
-    draft.notes += said(f"Rates per head still read {old.name} alone, in", crowded)
-    spreading = old.infected and infectiousness != ZERO
-    reached = _spread(draft, census, old.name, infectiousness, part.name) if spreading else []
-    draft.notes += said(f"It transmits, with weight {infectiousness}, in", reached)
-    if not old.pool:
-        settle(draft, census, part.name, [old.name], counted, False)
-    keep_in_step(draft, reached)
-    others = (
-        name
-        for name, flow in draft.model.flows.items()
-        if flow.source != old.name and name not in census.transmissions()
-        if draft.flows[name] == flow
-        if {old.name} in draft.forms.drivers(draft.model.rate(name))
-    )
-    draft.notes += said(f"Still driven by {old.name} alone:", others)
-    pulses = (k for k, x in draft.events.items() if old.name in x.values)
-    draft.notes += said(f"Events that leave {part.name} alone:", pulses)
-
-
-def _per_head_reads(draft: Draft, flow: Flow) -> tuple[str, ...]:
-    rate = with_factor(draft.forms, draft.model.rate(flow.name), flow.source or "", None)
-    return rate.names() if rate else ()
-
-
-def _spread(draft: Draft, census: Census, old: str, weight: Expression, new: str) -> list[str]:
-    """Read ``old + weight*new`` for ``old`` wherever it transmits."""
-
-    def widened(node: Expression) -> Expression:
-        if node in census.remainders:
-            return node
-        if isinstance(node, Name | Past) and node.name == old:
-            return add(node, weight * attrs.evolve(node, name=new))
-        totals = [x for x in groups(draft.forms, node) if census.is_total(x)]
-        counted = [term for group in totals for term in group.terms]
-        return node.with_children(tuple(x if x in counted else widened(x) for x in node.children))
-
-    def outside_totals(expression: Expression) -> set[str]:
-        totals = [x for x in groups(draft.forms, expression) if census.is_total(x)]
-        counted = [term for group in totals for term in group.terms]
-        if body := draft.forms.body(expression):
-            return {expression.names()[0]} | outside_totals(body)
-        return set[str]().union(
-            *(outside_totals(x) for x in expression.children if x not in counted)
-        )
-
-    changed, quantities = [], set[str]()
-    for name in census.transmissions():
-        flow = draft.flows[name]
-        quantities |= outside_totals(draft.model.rate(name))
-        if flow.source == old:
-            flow = from_source(draft.forms, flow, old, flow.target, widened)
-        else:
-            flow = rewritten(flow, widened)
-        if draft.put(flow) != draft.model.flows[name]:
-            changed.append(name)
-    for name in (x for x in draft.definitions if x in quantities):
-        part = draft.definitions[name]
-        if (expression := widened(part.expression)) != part.expression:
-            draft.definitions[name] = attrs.evolve(part, expression=expression)
-            changed.append(name)
-    return changed
-
-
+@edit
 def remove_compartment(model: Model, name: str, *, into: str | EllipsisType | None = ...) -> Model:
     """Remove a compartment and its outflows. Other rates read it as empty, and may vanish too.
 
     Transfers that entered it go ``into`` another compartment, or (None) leave the model.
     """
     draft = Draft(model)
-    draft.refuse_strata()
-    name = draft.compartment(name).name
-    entering = [k for k, x in draft.flows.items() if x.target == name and x.source is not None]
-    entering += [k for k, x in draft.events.items() if isinstance(x, Pulse) and x.target == name]
+    model, names = draft.model, draft.places.compartments(name)
+    gone, label = set(names), draft.labels(names)
+    moves: list[Flow | Pulse] = [
+        *model.flows.values(),
+        *(x for x in model.events if isinstance(x, Pulse)),
+    ]
+    entering = [x.name for x in moves if x.target in gone and x.source and x.source not in gone]
     if entering and into is ...:
         raise ModelError(
-            f"{name} is entered by {listing(entering)}. Say where that goes with into= (None is "
-            "the outside), or remove it first."
+            f"{label} is entered by {draft.labels(entering)}. Say where that goes with into= (None "
+            "is the outside), or remove it first."
         )
-    target = None if into is ... else end_name(into)
-    del draft.compartments[name]
-    gone = {name}
-    for key, expression in draft.model.meaning.quantities.items():
+    goal = None if into is ... else end_name(into)
+    targets = {x: goal and draft.places.beside(goal, draft.place(x)).first for x in names}
+    for key, expression in model.meaning.quantities.items():
         if key in draft.definitions and expression != ZERO == without(expression, gone):
             gone.add(key)
-            del draft.definitions[key]
-    for key, flow in draft.model.flows.items():
-        vanishes = draft.model.rate(key) != ZERO == without(draft.model.rate(key), gone)
-        if flow.source == name or vanishes or (flow.target == name and flow.source == target):
-            del draft.flows[key]
-        elif flow.target == name:
+    removed = []
+    for key, flow in model.flows.items():
+        target = targets.get(flow.target or "", flow.target)
+        linked = any(links_in(flow.rate))
+        vanishes = not linked and model.rate(key) != ZERO == without(model.rate(key), gone)
+        if flow.source in gone or vanishes or (flow.target in gone and flow.source == target):
+            removed.append(base_name(draft.flows.pop(key)))
+        elif flow.target in gone:
             draft.put(retargeted(flow, target))
-    _remove_from_events(draft, name, target)
+    for each in names:
+        _remove_from_events(draft, each, targets[each])
     for key, scenario in draft.scenarios.items():
-        sizes = {k: x for k, x in scenario.initial.items() if k != name}
+        sizes = {k: x for k, x in scenario.initial.items() if k not in gone}
         draft.scenarios[key] = attrs.evolve(scenario, initial=sizes)
+    draft.compartments = {k: x for k, x in draft.compartments.items() if k not in gone}
+    draft.definitions = {k: x for k, x in draft.definitions.items() if k not in gone}
     draft.notes += [
-        f"Removed {name}, with its initial size of {draft.model.initial[name]:g}.",
-        *said("Removed with it:", (x for x in draft.model.flows if x not in draft.flows)),
+        f"Removed {label}, with its initial size of {sum(model.initial[x] for x in names):g}.",
+        *said("Removed with it:", removed),
         *said(
-            f"Now going to {target or 'the outside'}:", (x for x in entering if x in draft.flows)
+            f"Now going to {goal or 'the outside'}:",
+            (draft.label(x) for x in entering if x in draft.flows),
         ),
-        *said(f"No longer reading {name}:", draft.rewrite(lambda x: without(x, gone))),
+        *said(f"No longer reading {label}:", draft.rewrite(lambda x: without(x, gone))),
     ]
     return draft.finish()
 

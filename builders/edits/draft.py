@@ -2,33 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+import functools
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Concatenate, ParamSpec
 
 import attrs
 
-from compartments.builders.edits.notes import Names, described, listed, said, unused_name, warn
+from compartments.builders.edits.notes import (
+    Names,
+    copy_name,
+    described,
+    listed,
+    said,
+    unused_name,
+    warn,
+)
+from compartments.builders.edits.places import WHOLE, Place, Places
 from compartments.builders.edits.rewriting import rewritten
-from compartments.model.errors import ModelError, listing, unknown
+from compartments.model.errors import CompartmentsWarning, ModelError, listing
 from compartments.model.events import Event, Pulse, Reset
 from compartments.model.expressions.expression import Expression, Name, Term, add, as_expression
-from compartments.model.expressions.names import spell
+from compartments.model.expressions.names import TIME
 from compartments.model.model import Model, as_model, named_values
 from compartments.model.parts import (
     Compartment,
     Definition,
     Flow,
     Parameter,
+    base_name,
     default_flow_name,
     end_name,
 )
-from compartments.model.rates.forms import Forms
+from compartments.model.rates.forms import forms_of
 from compartments.model.rates.law import Change, Rate, as_law
+from compartments.model.rates.links import counted_by, emptied, links_in, recounted
 from compartments.model.rates.schedules import Schedule
 from compartments.model.selection import select
 
 Values = Mapping[str, float | Schedule]
 VARIANT = " (variant)"
+P = ParamSpec("P")
 
 
 class Draft:
@@ -36,7 +50,7 @@ class Draft:
 
     def __init__(self, model: Model, parameters: Values | None = None) -> None:
         self.model = model = as_model(model)
-        self.forms = Forms(model)
+        self.forms, self.places = forms_of(model), Places(model)
         self.compartments = dict(model.compartments)
         self.flows = dict(model.flows)
         self.parameters = dict(model.parameters)
@@ -50,6 +64,11 @@ class Draft:
         self.heirs: dict[str, list[str]] = {}
         #: What ``rewrite`` did to every formula.
         self.changes: list[Change] = []
+        self._noted: set[object] = set()
+        #: Each new compartment of an old one's stratum or stage comes straight after that one.
+        self._after: dict[str, list[str]] = {}
+        self._flow_stems = {x.stratum.base for x in model.flows.values() if x.stratum}
+        self._base_names = model.base.meaning.kinds if model.base else {}
         for name, value in named_values(parameters, {}).items():
             new, old = Parameter(name, value), self.parameters.get(name)
             if old and old.value != new.value:
@@ -60,19 +79,49 @@ class Draft:
                 )
             self.parameters.setdefault(name, new)
 
-    @property
+    @functools.cached_property
     def is_stratified(self) -> bool:
         return any(x.stratum for x in self.model.compartments.values())
 
-    def refuse_strata(self) -> None:
-        if self.is_stratified:
-            raise ModelError(
-                "This edit changes the compartments, and the model is stratified. Make it before "
-                "stratify(), whose values= can then confine it to some strata."
-            )
+    def place(self, name: str) -> Place:
+        return Place.of(self.compartments[name])
+
+    def label(self, name: str) -> str:
+        """The name of a part in notes: the same in every stratum."""
+        part = self.compartments.get(name) or self.definitions.get(name) or self.flows.get(name)
+        return base_name(part) if part else name
+
+    def labels(self, names: Iterable[str]) -> str:
+        return listing(dict.fromkeys(map(self.label, names)))
+
+    def note_once(self, key: object, note: str) -> None:
+        """Keep a note that differs by stratum for the first stratum only."""
+        if key not in self._noted:
+            self._noted.add(key)
+            self.notes.append(note)
+
+    def reads(self, expression: Expression) -> set[str]:
+        """Every name that a formula now depends on."""
+        found, waiting = set[str](), [expression]
+        while waiting:
+            new = set(waiting.pop().names()) - found
+            found |= new
+            waiting += (self.definitions[x].expression for x in new if x in self.definitions)
+        return found
+
+    def varies(self, expression: Expression) -> bool:
+        """Whether a formula changes during a run."""
+        return any(
+            x == TIME
+            or x in self.compartments
+            or (x in self.parameters and isinstance(self.parameters[x].value, Schedule))
+            for x in self.reads(expression)
+        )
 
     def fresh(self, stem: str) -> str:
-        return unused_name(stem, self.compartments, self.parameters, self.definitions)
+        return unused_name(
+            stem, self.compartments, self.parameters, self.definitions, self._base_names
+        )
 
     def named(self, value: Term | Schedule, stem: str, description: str) -> Expression:
         """A number as a new parameter, so that it can be changed later; a formula as it is."""
@@ -84,11 +133,6 @@ class Draft:
         self.parameters[part.name] = part
         return Name(part.name)
 
-    def compartment(self, name: str) -> Compartment:
-        if (key := spell(str(name))) not in self.compartments:
-            raise unknown("compartment", name, self.compartments)
-        return self.compartments[key]
-
     def chosen(self, names: Names) -> list[Flow]:
         """Flows by name. In a stratified model, a base name stands for all its copies."""
         keys = {x: None for name in listed(names) for x in select("flow", self.flows, name, {})}
@@ -96,23 +140,47 @@ class Draft:
             raise ModelError("No flow is named. Give the name of one, or a list of names.")
         return [self.flows[key] for key in keys]
 
-    def add_compartment(self, part: Compartment, after: str | None = None) -> None:
-        self.refuse_strata()
-        if self.fresh(part.name) != part.name:
+    def add_compartment(
+        self, part: Compartment, after: str | None = None, place: Place = WHOLE
+    ) -> str:
+        """Add the copy of a compartment that lies in one stratum. Returns its name."""
+        name = part.name + place.suffix
+        if (self.fresh(part.name), self.fresh(name)) != (part.name, name):
             raise ModelError(
                 f"The model already has something called {part.name!r}. Use another name."
             )
-        parts = list(self.compartments.values())
-        parts.insert(list(self.compartments).index(after) + 1 if after else len(parts), part)
-        self.compartments = {x.name: x for x in parts}
+        self.compartments[name] = attrs.evolve(part, name=name, stratum=place.stratum(part.name))
+        if after:
+            self._after.setdefault(after, []).append(name)
+        return name
+
+    def define_sum(self, stem: str, place: Place, members: list[str], *notes: str) -> None:
+        name = stem + place.suffix
+        if name in self.parameters or name in self.definitions or name in self.compartments:
+            raise ModelError(f"The model already has something called {name!r}. Use another name.")
+        description, units = notes or ("", "")
+        self.definitions[name] = Definition(
+            name, add(*map(Name, members)), description, units, place.stratum(stem)
+        )
 
     def add_flow(
-        self, source: str | None, target: str | None, rate: Rate, stem: str | None, **more: Any
+        self,
+        source: str | None,
+        target: str | None,
+        rate: Rate,
+        stem: str | None,
+        place: Place = WHOLE,
+        **more: Any,
     ) -> Flow:
-        """Add a flow called ``stem``, numbered if that is taken."""
+        """Add a flow called ``stem`` in one stratum, numbered if that is taken."""
         source, target = end_name(source), end_name(target)
-        stem = stem or default_flow_name(source, target, self.flows)
-        return self.put(Flow(unused_name(stem, self.flows), source, target, as_law(rate), **more))
+        start, end = (self.label(x) if x and place.labels else x for x in (source, target))
+        stem = stem or default_flow_name(start, end, {})
+        return self._put_in(Flow(stem, source, target, as_law(rate), **more), stem, place)
+
+    def _put_in(self, flow: Flow, stem: str, place: Place) -> Flow:
+        stem = unused_name(stem, self._flow_stems)
+        return self.put(attrs.evolve(flow, stratum=place.stratum(stem)), stem + place.suffix)
 
     def put(self, flow: Flow, name: str | None = None) -> Flow:
         """Replace the flow of that name, or add it under a new ``name``."""
@@ -125,14 +193,19 @@ class Draft:
         flow = self.flows[name]
         return flow.rate.expression(flow.source, flow.target)
 
-    def put_copy(self, copy: Flow, name: str) -> Flow:
+    def put_copy(self, copy: Flow, source: str) -> Flow:
+        """Add the copy, for another compartment, of a flow that leaves ``source``."""
+        old = base_name(self.model.compartments[source])
+        return self.put_heir(copy, copy_name(copy, old, self.label(str(copy.source))))
+
+    def put_heir(self, copy: Flow, stem: str) -> Flow:
         """Add, under a new name, a flow that takes over part of the work of the one it copies."""
-        new = self.put(copy, name)
+        new = self._put_in(copy, stem, Place.of(copy))
         self.heirs.setdefault(copy.name, [copy.name]).append(new.name)
         return new
 
     def rewrite(self, change: Change) -> list[str]:
-        """Change every formula that may read the state. Returns the names of the parts changed."""
+        """Change every formula that may read the state. Returns the labels of the parts changed."""
         self.changes.append(change)
         before: dict[Any, Any] = {("flow", k): x for k, x in self.flows.items()}
         before |= {("quantity", k): x for k, x in self.definitions.items()}
@@ -144,30 +217,25 @@ class Draft:
         tables: dict[str, Mapping[str, object]]
         tables = {"quantity": self.definitions, "flow": self.flows, "event": self.events}
         return [
-            name
+            self.label(name)
             for kind, table in tables.items()
             for name, part in table.items()
             if part != before[kind, name]
         ]
 
-    def finish(self, *, base: Model | None = None, also: Model | None = None) -> Model:
-        """The new model. Without its new ``base``, a stratified model gives up the old one.
-
-        ``also`` is a second model that parts came from.
-        """
+    def finish(self, *, also: Model | None = None) -> Model:
+        """The new model. ``also`` is a second model that parts came from."""
         model = self.model
-        if model.base is not None and base is None:
-            self._leave_base(model.base)
+        self._follow_heirs()
         name = (
             model.name if not model.name or model.name.endswith(VARIANT) else model.name + VARIANT
         )
         parts = {
-            "compartments": self.compartments,
+            "compartments": self._in_order(),
             "flows": self.flows,
             "definitions": self.definitions,
             "events": self.events.values(),
             "name": name,
-            "base": base,
         }
         sources = [model, also] if also else [model]
         self._drop_unused(sources)
@@ -184,21 +252,35 @@ class Draft:
             scenario=model.scenario if model.scenario in self.scenarios else "",
             description=described(model.description, notes),
         )
-        warn(self.doubts, 2)
+        warn(self.doubts, 3)
         return result
 
-    def _leave_base(self, base: Model) -> None:
-        """Keep the base model's names as sums, since results are asked for by them."""
-        for name, part in base.compartments.items():
-            if self.fresh(name) == name:
-                copies = [
-                    k for k, x in self.compartments.items() if x.stratum and x.stratum.base == name
-                ]
-                total = add(*map(Name, copies))
-                self.definitions[name] = Definition(name, total, part.description, part.units)
-        self.notes.append(
-            "The strata no longer follow one base model, so diagrams show every compartment."
+    def _in_order(self) -> list[Compartment]:
+        """The compartments, with new ones after their neighbours and strata side by side."""
+        later = {x for each in self._after.values() for x in each}
+        names, waiting = (
+            [],
+            [x for x in {**self.model.compartments, **self.compartments} if x not in later][::-1],
         )
+        while waiting:
+            names.append(name := waiting.pop())
+            waiting += self._after.get(name, ())
+        groups: dict[str, list[Compartment]] = {}
+        for part in (self.compartments[x] for x in names if x in self.compartments):
+            groups.setdefault(base_name(part), []).append(part)
+        return [part for each in groups.values() for part in each]
+
+    def _follow_heirs(self) -> None:
+        """Let each counter count the flows that now do the work of those that it counted."""
+
+        def heirs(name: str) -> list[str]:
+            known = name in self.model.flows or name in self.heirs
+            return [x for x in self.heirs.get(name, [name]) if x in self.flows or not known]
+
+        for name, flow in emptied(self.flows.values()).items():
+            self.flows[name] = recounted(flow, heirs)
+            if counted_by(flow) and not counted_by(self.flows[name]):
+                self.notes.append(f"{self.label(str(flow.target))} has no flow left to count.")
 
     def _drop_unused(self, sources: list[Model]) -> None:
         """Drop what the edit left without a use: parameters, and quantities that served a rate."""
@@ -239,6 +321,7 @@ class Draft:
             except ModelError as error:
                 raise type(error)(f"In flow {flow.name!r}: {error}") from None
             yield from filter(None, (flow.transit, flow.survival))
+            yield from (x for link in links_in(flow.rate) for x in link.arguments.values())
         yield from (as_expression(x.initial) for x in self.compartments.values())
         for event in self.events.values():
             yield from (*event.values.values(), *event.times)
@@ -256,9 +339,47 @@ def changed_event(event: Event, change: Change) -> Event:
     return Reset(event.name, values, times, event.description)
 
 
-def only(candidates: list[str], what: str, argument: str) -> str:
-    """The one compartment that can be meant."""
-    if len(names := list(dict.fromkeys(candidates))) != 1:
-        found = f"It could be {listing(names)}" if names else "The model has none"
-        raise ModelError(f"Cannot tell which is the {what}. {found}. Name one in {argument}=.")
-    return names[0]
+def edit(make: Callable[Concatenate[Model, P], Model]) -> Callable[Concatenate[Model, P], Model]:
+    """An edit that is also made in the base of a stratified model, where it has a meaning there."""
+
+    @functools.wraps(make)
+    def both(model: Model, *args: P.args, **options: P.kwargs) -> Model:
+        model = as_model(model)
+        # The arguments are read twice.
+        given = [list(x) if isinstance(x, Iterator) else x for x in args]
+        named = {k: list(x) if isinstance(x, Iterator) else x for k, x in options.items()}
+        again: Any = make
+        return with_base(
+            again(model, *given, **named), model.base, lambda x: again(x, *given, **named)
+        )
+
+    return both  # type: ignore[return-value]
+
+
+def with_base(result: Model, base: Model | None, change: Callable[[Model], Model]) -> Model:
+    """An edited model with its base changed alike, or else with the base's names as sums."""
+    notes = []
+    if base is not None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", CompartmentsWarning)  # they were given just now
+                return result.replace(base=change(base))
+        except ModelError:
+            notes.append(
+                "The strata no longer follow one base model, so diagrams show every compartment."
+            )
+    copies: dict[str, list[Compartment]] = {}
+    for part in result.compartments.values():
+        if base_name(part) not in result.meaning.kinds:
+            copies.setdefault(base_name(part), []).append(part)
+    if not (copies or notes or result.base):
+        return result
+    sums = [
+        Definition(name, add(*(Name(x.name) for x in each)), each[0].description, each[0].units)
+        for name, each in copies.items()
+    ]
+    return result.replace(
+        definitions=[*result.definitions.values(), *sums],
+        description=" ".join([result.description, *notes]),
+        base=None,
+    )

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from types import EllipsisType
 
 import attrs
 
-from compartments.builders.edits.draft import Draft, Values
+from compartments.builders.edits.draft import Draft, Values, edit
 from compartments.builders.edits.following import keep_in_step, note_new_route, note_other_routes
 from compartments.builders.edits.notes import Names, listed, said, spelt
-from compartments.builders.edits.population import Census
+from compartments.builders.edits.places import WHOLE, Place
 from compartments.builders.edits.rewriting import from_source, retargeted
-from compartments.model.errors import ModelError, listing
+from compartments.model.errors import ModelError, UnknownNameError, listing
 from compartments.model.expressions.expression import (
     ONE,
     Apply,
@@ -22,10 +22,14 @@ from compartments.model.expressions.expression import (
     as_expression,
 )
 from compartments.model.model import Model
-from compartments.model.parts import Flow, end_name
-from compartments.model.rates.law import Delayed, Rate, as_law
+from compartments.model.parts import Flow, base_name, end_name
+from compartments.model.rates.law import Delayed, Rate, RateLaw, as_law
+from compartments.model.rates.laws import Linear
+from compartments.model.rates.links import stay_of
+from compartments.model.roles.deaths import deaths_of
 
 
+@edit
 def add_flow(
     model: Model,
     source: str | None,
@@ -42,24 +46,47 @@ def add_flow(
 ) -> Model:
     """Add a flow, as ``ModelBuilder.flow`` does. ``parameters`` gives values to new names."""
     draft = Draft(model, parameters)
-    if name in draft.flows:
+    if name in draft.flows or name in {base_name(x) for x in draft.flows.values()}:
         raise ModelError(f"There is a flow {name!r} already. Use another name, or replace_flow().")
-    base = draft.model.base
-    for end in (source, target):
-        if base and end in base.compartments and end not in draft.compartments:
-            raise ModelError(
-                f"{end!r} has a copy in each stratum. Add the flow before stratify(), or name one "
-                "copy."
-            )
     marks = {"infection": infection, "transit": transit, "survival": survival, "death": death}
-    flow = draft.add_flow(source, target, rate, name, description=description, **marks)
-    draft.notes.append(f"Added {flow.name}, {_route(flow)}.")
+    for start, end, law, place in _copies(draft, end_name(source), end_name(target), as_law(rate)):
+        flow = draft.add_flow(start, end, law, name, place, description=description, **marks)
+    draft.notes.append(f"Added {base_name(flow)}, {_route(draft, flow)}.")
     marked = draft.model.infected
-    if infection or (infection is None and flow.source not in (None, *marked) and target in marked):
+    crosses = flow.source not in (None, *marked) and flow.target in marked
+    if infection or (infection is None and crosses):
         note_new_route(draft, flow)
     return draft.finish()
 
 
+def _copies(
+    draft: Draft, source: str | None, target: str | None, law: RateLaw
+) -> Iterator[tuple[str | None, str | None, RateLaw, Place]]:
+    """A new flow's ends and law, in each stratum and stage of its source."""
+    places = draft.places
+    if source is None or source in draft.compartments:
+        place = WHOLE if source is None else draft.place(source)
+        yield source, target and places.beside(target, place).first, law, WHOLE
+        return
+    chains, rate = (
+        places.chains(source),
+        draft.forms.per_head(law.expression(source, target), source),
+    )
+    local = rate and places.local(rate, WHOLE)
+    split = {k for k, x in draft.compartments.items() if x.stratum}
+    if rate is None or local is None or not split.isdisjoint(draft.reads(local)):
+        raise ModelError(
+            f"{source!r} has several stages or strata, and the rate is not {source} times a rate "
+            "per head that they all share. Add the flow before stratify() or add_stages(), or name "
+            f"one part, such as {chains[0].first!r}."
+        )
+    for chain in chains:
+        end = target and places.beside(target, chain.place).first
+        for stage in chain.stages:
+            yield stage, end, Linear(places.local(rate, chain.place)), chain.place
+
+
+@edit
 def remove_flow(model: Model, flows: Names) -> Model:
     """Remove flows, and the parameters that only they used."""
     draft, names = Draft(model), listed(flows)
@@ -67,10 +94,10 @@ def remove_flow(model: Model, flows: Names) -> Model:
         del draft.flows[flow.name]
     draft.notes += said("Removed", names)
     keep_in_step(draft)
-    base = _base_with(draft, names)
-    return draft.finish(base=base and remove_flow(base, names))
+    return draft.finish()
 
 
+@edit
 def replace_flow(model: Model, flow: str, rate: Rate, *, parameters: Values | None = None) -> Model:
     """Give a flow another rate. Its ends, marks and transit stay."""
     draft = Draft(model, parameters)
@@ -80,6 +107,7 @@ def replace_flow(model: Model, flow: str, rate: Rate, *, parameters: Values | No
     return draft.finish()
 
 
+@edit
 def scale_flow(
     model: Model, flows: Names, factor: Term, *, parameters: Values | None = None
 ) -> Model:
@@ -90,19 +118,15 @@ def scale_flow(
     '(1 - u)*beta*S*I'
     """
     draft, names, factor = Draft(model, parameters), listed(flows), as_expression(factor)
-    for flow in draft.chosen(names):
-        draft.put(attrs.evolve(flow, rate=factor * flow.rate))
+    for flow in map(_without_stay, draft.chosen(names)):
+        draft.put(attrs.evolve(flow, rate=draft.places.local(factor, Place.of(flow)) * flow.rate))
     draft.notes.append(f"Scaled {listing(names)} by {factor}.")
     keep_in_step(draft, {flow.name for flow in draft.chosen(names)})
     note_other_routes(draft, draft.chosen(names))
-    base = _base_with(draft, names)
-    known = {*base.meaning.kinds, *draft.parameters.keys() - draft.model.parameters} if base else ()
-    if base is None or not set(factor.names()).issubset(known):
-        return draft.finish()
-    new = {k: x.value for k, x in draft.parameters.items() if k not in draft.model.parameters}
-    return draft.finish(base=scale_flow(base, names, factor, parameters=new))
+    return draft.finish()
 
 
+@edit
 def delay_flow(
     model: Model,
     flows: Names,
@@ -127,9 +151,13 @@ def delay_flow(
     draft = Draft(model, parameters)
     for flow in draft.chosen(flows):
         if lag is not None:
-            draft.put(attrs.evolve(flow, rate=Delayed(flow.rate, lag, spelt(of))))
+            draft.put(
+                attrs.evolve(
+                    flow, rate=Delayed(_without_stay(flow).rate, lag, _lagging(draft, flow, of))
+                )
+            )
             draft.notes.append(
-                f"{flow.name} reads {listing(listed(of)) or 'the state'} at t - {lag}."
+                f"{base_name(flow)} reads {listing(listed(of)) or 'the state'} at t - {lag}."
             )
         elif transit is not None:
             _give_transit(draft, flow, as_expression(transit), survival)
@@ -138,23 +166,41 @@ def delay_flow(
     return draft.finish()
 
 
+def _without_stay(flow: Flow) -> Flow:
+    if stay_of(flow):
+        raise ModelError(
+            f"Flow {flow.name!r} ends a fixed stay, so all who are due must leave by it. Change "
+            "the length of the stay, or send some elsewhere with split_flow()."
+        )
+    return flow
+
+
+def _lagging(draft: Draft, flow: Flow, of: Names) -> list[str]:
+    """The names in a rate that lag: those given, or their copies and stages."""
+    found, read = [], draft.rate(flow.name).names()
+    for name in spelt(of):
+        own = [] if name in read else [x for x in read if draft.label(x) == name]
+        found += own or [name]
+    return found
+
+
 def _give_transit(draft: Draft, flow: Flow, transit: Expression, survival: Term | None) -> None:
     if flow.transit is not None:
         raise ModelError(f"{flow.name!r} has a transit already. Change its parameter instead.")
-    census = Census(draft.model, draft.forms)
-    people = flow.source in census.people and flow.target in census.people
+    model, transit = draft.model, draft.places.local(transit, Place.of(flow))
+    people = flow.source in model.roles.population and flow.target in model.roles.population
     if survival is None:
-        deaths = add(*census.deaths(flow.source or "")) if people else add()
-        if any(map(draft.model.meaning.varies, deaths.names())) or (
-            draft.is_stratified and people and census.losses(flow.source or "")
-        ):
+        deaths = add(*deaths_of(model).shared(str(flow.source)).values()) if people else add()
+        if draft.varies(deaths):
             raise ModelError(
                 f"Deaths during the transit of {flow.name!r} have no one constant rate. Give "
                 "survival=."
             )
         survival = ONE if deaths == add() else Apply("exp", (-(deaths * transit),))
+    survival = draft.places.local(survival, Place.of(flow))
     draft.put(attrs.evolve(flow, transit=transit, survival=flow.survival * survival))
-    draft.notes.append(f"{flow.name} arrives after {transit}, with survival {survival}.")
+    name = base_name(flow)
+    draft.note_once(name, f"{name} arrives after {transit}, with survival {survival}.")
     if people:
         draft.notes.append(
             "People in transit are in no total, so N leaves them out wherever a rate reads it. "
@@ -163,6 +209,7 @@ def _give_transit(draft: Draft, flow: Flow, transit: Expression, survival: Term 
         )
 
 
+@edit
 def redirect_flow(
     model: Model,
     flow: str,
@@ -175,25 +222,30 @@ def redirect_flow(
     A new target leaves the rate as it is. A new source keeps the rate per head.
     """
     draft = Draft(model)
-    old = new = _one(draft, flow)
+    chosen, places = draft.chosen(flow), draft.places
     if source is ... and target is ...:
         raise ModelError(f"Nothing says where {flow!r} is to go. Give target= or source=.")
-    if source is not ...:
-        if old.source is None or source is None:
+    for old in chosen:
+        goal = old.target if target is ... else end_name(target)
+        goal = goal and places.beside(goal, Place.of(old)).first
+        if source is ...:
+            new = draft.put(retargeted(old, goal))
+        elif old.source is None or source is None:
             raise ModelError(
                 "A flow from the outside has no rate per head to keep. Use remove_flow() and "
                 "add_flow()."
             )
-        goal = old.target if target is ... else end_name(target)
-        new = from_source(draft.forms, old, draft.compartment(source).name, goal)
-    elif target is not ...:
-        new = retargeted(old, end_name(target))
-    draft.put(new)
-    draft.notes.append(f"{flow} now runs {_route(new)}.")
-    keep_in_step(draft, [flow])
+        else:
+            first, *later = places.beside(source, Place.of(old)).stages
+            new = draft.put(from_source(draft.forms, old, first, goal))
+            for stage in later:
+                draft.put_copy(from_source(draft.forms, old, stage, goal), old.source)
+    draft.notes.append(f"{flow} now runs {_route(draft, new)}.")
+    keep_in_step(draft, [x.name for x in chosen])
     return draft.finish()
 
 
+@edit
 def split_flow(
     model: Model,
     flows: Names,
@@ -212,21 +264,27 @@ def split_flow(
     if not isinstance(shares, Mapping) or not shares:
         raise ModelError('shares maps each new target to its share, such as {"A": "p"}. Give one.')
     parts = {end_name(target): as_expression(share) for target, share in shares.items()}
-    for target in parts.keys() - draft.compartments.keys() - {None}:
-        raise ModelError(
-            f"There is no compartment {target!r} to take a share. Make it first, with "
-            "copy_compartment() or add_compartment()."
-        )
+    for name in filter(None, parts):
+        try:
+            draft.places.chains(name)
+        except UnknownNameError:
+            raise ModelError(
+                f"There is no compartment {name!r} to take a share. Make it first, with "
+                "copy_compartment() or add_compartment()."
+            ) from None
     wholes = []
     note_other_routes(draft, draft.chosen(listed(flows)))
-    for flow in draft.chosen([_one(draft, name).name for name in listed(flows)]):
-        each = {flow.target: add(1, *(-share for share in parts.values()))} | parts
+    for flow in draft.chosen(listed(flows)):
+        places, place = draft.places, Place.of(flow)
+        own = {
+            k and places.beside(k, place).first: places.local(x, place) for k, x in parts.items()
+        }
+        each = {flow.target: add(1, *(-share for share in own.values()))} | own
         wholes.append(each)
         for target, share in each.items():
             _put_share(draft, flow, target, share)
-        draft.notes.append(
-            f"Split {flow.name}: {', '.join(f'{x} to {k or _OUTSIDE}' for k, x in each.items())}."
-        )
+        ends = ", ".join(f"{x} to {draft.label(k) if k else _OUTSIDE}" for k, x in each.items())
+        draft.note_once(base_name(flow), f"Split {base_name(flow)}: {ends}.")
     result = draft.finish()
     for each in wholes:
         _check_shares(result, list(each.values()))
@@ -239,8 +297,11 @@ def _put_share(draft: Draft, flow: Flow, target: str | None, share: Expression) 
         part = attrs.evolve(part, infection=None)
     if target is None and flow.target is not None:
         part = attrs.evolve(part, death=True)
-    name = None if target == flow.target else f"{flow.name}_{target or 'out'}"
-    draft.put(attrs.evolve(part, rate=share * part.rate), name)
+    part = attrs.evolve(part, rate=share * part.rate)
+    if target == flow.target:
+        draft.put(part)
+    else:
+        draft.put_heir(part, f"{base_name(flow)}_{draft.label(target) if target else 'out'}")
 
 
 def _check_shares(model: Model, shares: list[Expression]) -> None:
@@ -256,8 +317,9 @@ def _check_shares(model: Model, shares: list[Expression]) -> None:
 _OUTSIDE = "the outside"
 
 
-def _route(flow: Flow) -> str:
-    return f"from {flow.source or _OUTSIDE} to {flow.target or _OUTSIDE}"
+def _route(draft: Draft, flow: Flow) -> str:
+    source, target = (draft.label(x) if x else _OUTSIDE for x in (flow.source, flow.target))
+    return f"from {source} to {target}"
 
 
 def _one(draft: Draft, name: str) -> Flow:
@@ -268,9 +330,3 @@ def _one(draft: Draft, name: str) -> Flow:
             f"copy, such as {flows[0].name!r}."
         )
     return flows[0]
-
-
-def _base_with(draft: Draft, names: list[str]) -> Model | None:
-    """The base model, if these flows are its own, so that the same edit can be made there."""
-    base = draft.model.base
-    return base if base is not None and all(name in base.flows for name in names) else None

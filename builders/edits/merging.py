@@ -10,19 +10,29 @@ import attrs
 import networkx as nx
 
 from compartments.builders.edits.comparison import twin_flows
-from compartments.builders.edits.draft import Draft
-from compartments.builders.edits.following import Echoes
+from compartments.builders.edits.draft import Draft, with_base
 from compartments.builders.edits.notes import said, unused_name
-from compartments.builders.edits.population import Census, give_deaths, join_totals
+from compartments.builders.edits.population import (
+    give_deaths,
+    join_totals,
+    reach_transit,
+    share_moves,
+)
+from compartments.builders.strata.stratification import stratified_like
 from compartments.model.display import cell
 from compartments.model.errors import ModelError, listing, unknown
 from compartments.model.events import Event
+from compartments.model.expressions.expression import add
 from compartments.model.expressions.names import spell
 from compartments.model.model import Model, as_model
-from compartments.model.parts import Compartment, Definition, Flow, Parameter
+from compartments.model.parts import Compartment, Definition, Flow, Parameter, base_name
+from compartments.model.rates.links import counted_by, recounted
 from compartments.model.rates.terms import same_formula, shares_a_term
+from compartments.model.roles.deaths import deaths_of
+from compartments.model.roles.repeats import repeats_of
 
 Choice = Literal["first", "second", "both"]
+Keep = Choice | Mapping[str, Choice] | None
 
 
 def merge(
@@ -39,10 +49,18 @@ def merge(
     mapping by name, in which "*" is the default and flows may also be kept "both".
     """
     first, second = as_model(first), as_model(second)
+    bases = first.base or first, second.base or second
+    merged = _merged(stratified_like(first, second), stratified_like(second, first), keep, name)
+    base = bases[0] if first.base or second.base else None
+    return with_base(merged, base, lambda _: _merged(*bases, keep, name, lenient=True))
+
+
+def _merged(
+    first: Model, second: Model, keep: Keep, name: str | None, lenient: bool = False
+) -> Model:
+    """``lenient`` passes over choices in ``keep`` that settle no conflict."""
     _check_kinds(first, second)
     one, other = Draft(first), Draft(second)
-    one.refuse_strata()
-    other.refuse_strata()
     newcomers = _admit(one, other), _admit(other, one)
     # Each is now the same model with the other's people counted, so that totals can be compared.
     wide = [_widened(one, other), _widened(other, one)]
@@ -50,18 +68,22 @@ def merge(
     for kind in ("compartments", "parameters", "definitions", "events"):
         _merge_table(judge, kind, getattr(one, kind), getattr(other, kind))
     dropped = _merge_flows(judge, one, other, twin_flows(*wide))
-    judge.finish()
+    judge.finish(lenient)
     for draft, lost in zip((one, other), dropped, strict=True):
         one.doubts += _orphans(one, draft, lost)
     for draft, theirs, people in ((one, other, newcomers[0]), (other, one, newcomers[1])):
-        _share_deaths(one, draft, theirs, people)
+        _share_deaths(one, draft.model, theirs.model, people)
+        staying = [
+            k for k in people if not any(map(theirs.places.is_move, theirs.model.outflows(k)))
+        ]
+        share_moves(one, draft.places, {k: [people[k]] for k in staying})
     for key, scenario in second.scenarios.items():
         if one.scenarios.get(key) != scenario:
             key = unused_name(key, one.scenarios)
             one.scenarios[key] = attrs.evolve(scenario, name=key)
     for key in second.compartments.keys() - first.compartments.keys():
         one.compartments[key] = attrs.evolve(one.compartments[key], position=None)
-    shared = [x for x in first.compartments if x in second.compartments]
+    shared = [one.label(x) for x in first.compartments if x in second.compartments]
     one.notes[:0] = [f"Merged with {second.name or 'another model'}.", *said("Shared:", shared)]
     one.notes += [*other.notes, *judge.notes]
     merged = one.finish(also=second)
@@ -92,14 +114,14 @@ def _check_kinds(first: Model, second: Model) -> None:
 
 def _admit(draft: Draft, other: Draft) -> dict[str, str]:
     """Count the other model's people in this one's totals. Returns each with a shared neighbour."""
-    ours, theirs = Census(draft.model, draft.forms), Census(other.model, other.forms)
+    ours, theirs = draft.model.roles, other.model.roles
     newcomers: dict[str, str] = {}
-    for anchor in (x for x in ours.people if x in theirs.people):
-        for name in theirs.living(anchor):
+    for anchor in (x for x in ours.living if x in theirs.population):
+        for name in theirs.peers(anchor):
             if name not in draft.model.compartments:
                 newcomers.setdefault(name, anchor)
-    for name, anchor in newcomers.items():
-        join_totals(draft, ours, name, [anchor])
+    if newcomers:
+        join_totals(draft, {name: [anchor] for name, anchor in newcomers.items()})
     return newcomers
 
 
@@ -112,22 +134,25 @@ def _widened(draft: Draft, other: Draft) -> Model:
     )
 
 
-def _share_deaths(merged: Draft, draft: Draft, theirs: Draft, people: dict[str, str]) -> None:
-    """People from a model without deaths die as the other model's do."""
-    ours, their = Census(draft.model, draft.forms), Census(theirs.model, theirs.forms)
+def _share_deaths(merged: Draft, ours: Model, theirs: Model, people: dict[str, str]) -> None:
+    """People from a model without deaths die as the other model's do, in transit too."""
     for name, anchor in people.items():
-        if not (rates := ours.deaths(anchor)):
-            continue
-        if not (own := their.deaths(anchor)):
+        rates, own = deaths_of(ours).shared(anchor), deaths_of(theirs).shared(anchor)
+        if rates and not own:
             give_deaths(merged, ours, name, anchor, True)
-        elif own != rates:
-            merged.notes.append(f"{name} keeps the death rate {listing(map(str, own))}.")
+        elif rates and not same_formula(add(*own.values()), add(*rates.values())):
+            note = f"{merged.label(name)} keeps the death rate {add(*own.values())}."
+            merged.note_once(("keeps", merged.label(name)), note)
+    for flow in (x for x in theirs.flows.values() if x.transit and merged.flows.get(x.name) == x):
+        anchor = people.get(str(flow.source), str(flow.source))
+        if (rates := deaths_of(ours).shared(anchor)) and not deaths_of(theirs).shared(anchor):
+            reach_transit(merged, [flow], theirs.roles.population, add(*rates.values()))
 
 
 class _Judge:
     """Settles conflicts as the user chose, and collects those that remain."""
 
-    def __init__(self, keep: Choice | Mapping[str, Choice] | None) -> None:
+    def __init__(self, keep: Keep) -> None:
         given = keep if isinstance(keep, Mapping) else {} if keep is None else {"*": keep}
         for choice in (x for x in given.values() if x not in get_args(Choice)):
             raise unknown("choice", choice, get_args(Choice))
@@ -145,8 +170,8 @@ class _Judge:
         self._kept[choice := choices.pop()] += names
         return choice
 
-    def finish(self) -> None:
-        for name in self._keep.keys() - self._met:
+    def finish(self, lenient: bool) -> None:
+        for name in () if lenient else self._keep.keys() - self._met:
             raise unknown("conflict over", name, sorted(self._met - {"*"}))
         if self._open:
             raise ModelError(
@@ -170,7 +195,7 @@ class _Judge:
 def _essence(part: Compartment | Parameter | Definition | Event) -> tuple[object, ...]:
     """What must agree between two parts of one name."""
     if isinstance(part, Compartment):
-        return part.initial, *(x for x in ("infected", "pool", "signed") if getattr(part, x))
+        return part.initial, *part.marks
     if isinstance(part, Parameter):
         return (part.value,)
     return (
@@ -189,7 +214,8 @@ def _merge_table(judge: _Judge, kind: str, ours: dict[str, Any], theirs: Mapping
             listing(map(cell, _essence(x))) + (f" ({x.description})" if x.description else "")
             for x in pair
         )
-        if judge.choose([name], f"{kind[:-1]} {name}: {'; '.join(sides)}") == "second":
+        names = [name, base_name(part)] if getattr(part, "stratum", None) else [name]
+        if judge.choose(names, f"{kind[:-1]} {name}: {'; '.join(sides)}") == "second":
             ours[name] = part
 
 
@@ -207,7 +233,7 @@ def _are_rivals(one: Draft, ours: str, other: Draft, theirs: str) -> bool:
         return True
     rates = one.model.rate(ours), other.model.rate(theirs)
     causes = [
-        set[str]().union(*draft.forms.drivers(rate)) - {first.source}
+        draft.model.roles.drivers(rate) - {first.source}
         for draft, rate in zip((one, other), rates, strict=True)
     ]
     if all(causes) and causes[0].isdisjoint(causes[1]):
@@ -229,6 +255,8 @@ def _merge_flows(
         (a, b) for a, b in itertools.product(*lone) if _are_rivals(one, a[1], other, b[1])
     )
     arriving, dropped = [], [set[str](), set[str]()]
+    # For each model's counters: the flows of either model that take over from one of its own.
+    heirs: list[dict[str, list[tuple[int, str]]]] = [{}, {k: [(0, x)] for k, x in twins.items()}]
     for group in nx.connected_components(rivals):
         ours = [one.flows[x[1]] for x in lone[0] if x in group]
         theirs = [other.flows[x[1]] for x in lone[1] if x in group]
@@ -244,26 +272,38 @@ def _merge_flows(
             )
             where = min(routes) if len(routes) == 1 else "that do one job by different routes"
             conflict = f"flows {where}: {'; '.join(sides)}"
-            choice = judge.choose([x.name for x in ours + theirs], conflict, both=True)
+            choice = judge.choose(
+                [k for x in ours + theirs for k in dict.fromkeys((x.name, base_name(x)))],
+                conflict,
+                both=True,
+            )
         for flow in ours if choice == "second" else ():
             del one.flows[flow.name]
             dropped[0].add(flow.name)
         dropped[1].update(x.name for x in theirs if choice == "first")
         arriving += theirs if choice != "first" else []
-    renamed = []
-    for flow in arriving:
-        if (name := one.put(flow, flow.name).name) != flow.name:
-            renamed.append(f"{flow.name} as {name}")
+        if choice != "both":
+            loser, losers, winners = (0, ours, theirs) if choice == "second" else (1, theirs, ours)
+            heirs[loser] |= {x.name: [(1 - loser, y.name) for y in winners] for x in losers}
+    own = list(one.flows)
+    names = {flow.name: one.put(flow, flow.name).name for flow in arriving}
+    for side, keys in enumerate((own, names.values())):
+
+        def successors(name: str, side: int = side) -> list[str]:
+            return [names.get(x, x) if k else x for k, x in heirs[side].get(name, [(side, name)])]
+
+        one.flows |= {key: recounted(one.flows[key], successors) for key in keys}
+    renamed = (f"{old} as {new}" for old, new in names.items() if old != new)
     one.notes += said("Flows of the second model with new names:", renamed)
     return dropped
 
 
 def _orphans(merged: Draft, draft: Draft, dropped: set[str]) -> Iterator[str]:
     """Doubts about flows that stay, and repeat the rate of one that gave way to a rival."""
-    echoes = Echoes(draft.forms)
+    repeats = repeats_of(draft.model)
     for name, flow in draft.model.flows.items():
-        stays = dropped and name not in dropped and name in merged.flows
-        if stays and (lost := sorted(dropped.intersection(echoes.of_flow(flow).leaders))):
+        stays = dropped and name not in dropped and name in merged.flows and not counted_by(flow)
+        if stays and (lost := sorted(dropped.intersection(repeats.of_flow(flow).leaders))):
             yield (
                 f"{name!r} repeats the rate of {listing(lost)}, which gave way to the other "
                 "model's. If it should follow, give it the new rate with replace_flow()."

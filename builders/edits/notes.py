@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from compartments.model.errors import CompartmentsWarning, ModelError, listing, shorten
 from compartments.model.expressions.names import spell
-from compartments.model.parts import Compartment, Definition, Flow
+from compartments.model.parts import Flow, base_name
 
 Names = str | Iterable[str]
 
@@ -22,10 +22,6 @@ def said(opening: str, names: Iterable[str], most: int = 12) -> list[str]:
     """A sentence that lists some names, or none if there are none."""
     names = list(dict.fromkeys(names))
     return [f"{opening} {listing(names, most)}."] if names else []
-
-
-def base_name(part: Compartment | Flow | Definition) -> str:
-    return part.stratum.base if part.stratum else part.name
 
 
 def listed(names: Names) -> list[str]:
@@ -48,11 +44,11 @@ def warn(doubts: Iterable[str], depth: int) -> None:
 
 def copy_name(flow: Flow, old: str, new: str) -> str:
     """``death_A`` for ``death_I``, and ``recovery_A`` for ``recovery``."""
-    words = f"_{flow.name}_"
+    words = f"_{base_name(flow)}_"
     return (
         words.replace(f"_{old}_", f"_{new}_", 1)[1:-1]
         if f"_{old}_" in words
-        else f"{flow.name}_{new}"
+        else f"{base_name(flow)}_{new}"
     )
 
 

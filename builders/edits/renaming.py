@@ -14,6 +14,7 @@ from compartments.model.events import Event, Pulse
 from compartments.model.expressions.expression import Expression, Name, as_expression
 from compartments.model.expressions.names import TIME, checked_name, spell
 from compartments.model.model import Model, as_model
+from compartments.model.rates.links import recounted
 from compartments.model.rates.schedules import Schedule
 
 
@@ -76,7 +77,10 @@ def _renamed(model: Model, symbols: dict[str, str], labels: dict[str, str]) -> M
 
     flows = (
         attrs.evolve(
-            rewritten(x, change, ends=(name(x.source), name(x.target))),
+            recounted(
+                rewritten(x, change, ends=(name(x.source), name(x.target))),
+                lambda k: [labels.get(k, k)],
+            ),
             name=labels.get(key, key),
             death=x.death,
         )

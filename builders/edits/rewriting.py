@@ -12,21 +12,25 @@ from compartments.model.expressions.expression import (
     Expression,
     Lagged,
     Name,
-    Number,
     Past,
-    add,
     as_expression,
     is_op,
 )
 from compartments.model.parts import Flow
-from compartments.model.rates.forms import Forms, factors, product, summands
-from compartments.model.rates.law import Change, Delayed, Formula, LawSum, RateLaw, Scaled
+from compartments.model.rates.factors import summands
+from compartments.model.rates.forms import Forms
+from compartments.model.rates.law import (
+    Change,
+    Delayed,
+    Formula,
+    LawSum,
+    RateLaw,
+    Scaled,
+    unchanged,
+)
+from compartments.model.rates.links import Link, links_in, stay_of
 
 Ends = tuple[str | None, str | None]
-
-
-def unchanged(expression: Expression) -> Expression:
-    return expression
 
 
 def rewritten(
@@ -37,12 +41,18 @@ def rewritten(
     whole = rate or change
 
     def law_of(law: RateLaw) -> RateLaw:
+        if isinstance(law, Link) and rate is None:  # the model fills in its rate anew
+            return law.map(change)
         if isinstance(law, LawSum):
             candidate: RateLaw = LawSum([law_of(term) for term in law.terms])
             wanted = whole(law.expression(*old))
             # A total may be spread over the terms, where no one term shows it.
             spread = len(summands(wanted)) > len(summands(candidate.expression(*new)))
-            return Formula(wanted) if spread and not _has_lag(wanted) else candidate
+            return (
+                Formula(wanted)
+                if spread and not (_has_lag(wanted) or any(links_in(law)))
+                else candidate
+            )
         if isinstance(law, Scaled):
             return Scaled(change(as_expression(law.factor)), law_of(law.law))
         if isinstance(law, Delayed):
@@ -97,8 +107,15 @@ def from_source(
 ) -> Flow:
     """The same rate per head, out of another compartment. ``others`` changes that rate."""
 
+    if stay_of(flow):
+        raise ModelError(
+            f"Flow {flow.name!r} ends a fixed stay in {flow.source}, and the time already spent "
+            f"there cannot be carried over to {source}. Give {source} a way out of its own (for "
+            "quarantine, release=), or write the stay as stages."
+        )
+
     def rate(expression: Expression) -> Expression:
-        if (moved := with_factor(forms, expression, flow.source or "", source, others)) is None:
+        if (moved := forms.with_factor(expression, flow.source or "", source, others)) is None:
             raise ModelError(
                 f"The rate of flow {flow.name!r} is not {flow.source} times a rate per head, so it "
                 f"cannot be applied to {source}. Write it so with replace_flow(), or remove it."
@@ -106,28 +123,6 @@ def from_source(
         return moved
 
     return rewritten(flow, others, rate=rate, ends=(source, target))
-
-
-def with_factor(
-    forms: Forms, expression: Expression, old: str, new: str | None, others: Change = unchanged
-) -> Expression | None:
-    """An expression with its factor ``old`` replaced or (None) taken out, if it has that factor."""
-    if isinstance(expression, Name | Past) and expression.name == old:
-        if new is None:
-            return Number(1.0) if isinstance(expression, Name) else None
-        return attrs.evolve(expression, name=new)
-    if isinstance(expression, Name) and (body := forms.body(expression)):
-        return with_factor(forms, body, old, new, others)
-    if is_op(expression, "+"):
-        terms = [with_factor(forms, x, old, new, others) for x in expression.children]
-        return None if None in terms else add(*filter(None, terms))
-    if is_op(expression, "*", "/", "neg"):
-        negative, above, below = factors(expression)
-        for position, factor in enumerate(above):
-            if (found := with_factor(forms, factor, old, new, others)) is not None:
-                top = [found if i == position else others(x) for i, x in enumerate(above)]
-                return product(negative, top, list(map(others, below)))
-    return None
 
 
 def without(expression: Expression, names: set[str]) -> Expression:

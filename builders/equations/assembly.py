@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
-import networkx as nx
+import attrs
 
 from compartments.builders.builder import ModelBuilder
 from compartments.builders.edits.draft import Values
@@ -16,12 +17,14 @@ from compartments.model.errors import ExpressionError, ModelError, unknown
 from compartments.model.expressions.expression import Expression, Name, Term, is_op
 from compartments.model.expressions.names import GREEK
 from compartments.model.model import Model, named_values
-from compartments.model.parts import default_flow_name
-from compartments.model.rates.forms import factors, product, summands
-from compartments.model.rates.law import Rate
+from compartments.model.parts import Flow, default_flow_name
+from compartments.model.rates.factors import factors, summands
+from compartments.model.rates.forms import forms_of
 from compartments.model.rates.laws import Linear
 from compartments.model.rates.schedules import Schedule
 from compartments.model.rates.terms import Expander, written_out
+from compartments.model.roles.arrival import is_auto, with_infections, with_links
+from compartments.model.roles.infected import find_infected
 from compartments.teaching.checks.formulas import own_pi_in_angles
 
 MOST_EQUATIONS = 300
@@ -42,6 +45,7 @@ def from_equations(
     Losses are paired with gains to make flows. The model's description lists the terms that found
     no partner, and every reading that was chosen. The text may also hold ``N = S + I + R``,
     ``β = 0.3`` and ``S(0) = 990``; ``parameters`` and ``initial`` override such values.
+    ``infected="auto"`` finds the infected compartments from the structure.
 
     >>> text = "S' = -βSI; I' = βSI - γI; R' = γI"
     >>> sir = from_equations(text, {"β": 0.3, "γ": 0.1}, infected="I")
@@ -61,38 +65,55 @@ def from_equations(
     definitions = {key: x for key, x in read["value"].items() if x.names()}
     numbers = {key: x for key, x in read["value"].items() if key not in definitions}
     sizes: dict[str, Term] = {**read["initial"], **named_values(initial, {})}
-    marked, given_pools = spelt(infected or ()), spelt(pools or ())
+    auto = is_auto(infected, states)
+    marked, given_pools = spelt(() if auto else infected or ()), spelt(pools or ())
     for key in (x for x in (*sizes, *marked, *given_pools) if x not in states):
         raise unknown("equation for", key, states)
 
-    pairing = _paired(read["rate"], definitions, set(marked), set(given_pools))
-    flows = _Flows(pairing, states, set(marked), definitions)
-    not_people = flows.pools() if pools is None else given_pools
+    def assembled(marked: list[str]) -> tuple[Model, _Flows]:
+        pairing = _paired(read["rate"], definitions, set(marked), set(given_pools))
+        flows, builder = (
+            _Flows(pairing, states, definitions),
+            ModelBuilder(name, time_unit=time_unit),
+        )
+        for key in states:
+            builder.compartment(
+                key, sizes.get(key, 0), infected=key in marked, pool=key in given_pools
+            )
+        for key, expression in definitions.items():
+            builder.define(key, expression)
+        flows.add_to(builder)
+        return with_infections(builder.parameters({**numbers, **values}).build()), flows
+
+    found = ""
+    if auto:  # the pairing depends on who is infected, so it is made again afterwards
+        marked, found = find_infected(assembled([])[0])
+    model, flows = assembled(marked)
+    inferred = [x for x in model.roles.pools if x not in given_pools]
+    declared: Any = {"pool": True} if pools is None else {"role": "living"}
+    parts = [
+        attrs.evolve(x, **declared) if k in inferred else x for k, x in model.compartments.items()
+    ]
+    model = model.replace(compartments=parts)
     notes = [
-        *flows.notes(not_people),
+        *flows.notes(model),
         *said(
-            "Taken for pools, as no one enters or leaves them:", not_people if pools is None else ()
+            "Taken for pools, as no one enters or leaves them:", inferred if pools is None else ()
         ),
         *said("Read as products:", _doubtful_products(reader.products, states), most=100),
         *said("Taken to multiply the fraction before them:", reader.divisions),
         *said(
             "No initial size was given, so these start at 0:", (x for x in states if x not in sizes)
         ),
-        *([] if marked else ["No compartment is marked infected, so there is no R0."]),
+        found if marked else "No compartment is marked infected, so there is no R0.",
     ]
-    builder = ModelBuilder(name, description="\n".join(notes), time_unit=time_unit)
-    for key in states:
-        builder.compartment(key, sizes.get(key, 0), infected=key in marked, pool=key in not_people)
-    for key, expression in definitions.items():
-        builder.define(key, expression)
-    flows.add_to(builder, not_people)
-    model = builder.parameters({**numbers, **values}).build()
+    model = model.replace(flows=_named_flows(model), description="\n".join(filter(None, notes)))
     for where in own_pi_in_angles(model):
         raise ExpressionError(
             f"In {where}, pi stands in an angle, and may be 3.14159... or your own pi. Write pi() "
             "for the number, or rename yours."
         )
-    return model
+    return with_links(model)
 
 
 def _doubtful_products(products: Mapping[str, list[str]], states: list[str]) -> list[str]:
@@ -127,7 +148,11 @@ def _remainders(
                 k for x in above if x is not bracket for k in x.substitute(quantities).names()
             }
             if name in infected:
-                stands_for_class = bool(others & infected - {name})
+                # With one name in it, the bracket of I*(N - I) comes back by factoring.
+                crowded = (
+                    name in others and sum(_takes_away(bracket, x) for x in bracket.names()) > 1
+                )
+                stands_for_class = crowded or bool(others & infected - {name})
             else:
                 stands_for_class = name not in others and any(
                     _takes_away(bracket, x) for x in infected
@@ -169,100 +194,37 @@ def _paired(
 
 
 class _Flows:
-    """The paired terms as flows, with their marks and names."""
+    """The paired terms as flows."""
 
     def __init__(
-        self,
-        pairing: Pairing,
-        states: list[str],
-        infected: set[str],
-        definitions: Mapping[str, Expression],
+        self, pairing: Pairing, states: list[str], definitions: Mapping[str, Expression]
     ) -> None:
-        self.pairing, self.states, self.infected = pairing, states, infected
-        self.quantities = written_out(definitions)
+        self.pairing = pairing
         varying = [*states, *(key for key in definitions if pairing.reads(Name(key)))]
         self.rates = {
             x: pairing.expander.written(x.terms, [x.source or "", *varying])
             for x in pairing.streams
         }
-        self.infections = self._sourceless_infections()
 
-    def drivers(self, stream: Stream) -> set[str]:
-        return {name.removesuffix("-") for name in self.pairing.factors(stream.first)}
+    def add_to(self, builder: ModelBuilder) -> None:
+        for stream, rate in self.rates.items():
+            builder.flow(stream.source, stream.target, rate)
 
-    def _sourceless_infections(self) -> list[Stream]:
-        """The gains that are due to the uninfected meeting the infected."""
-        pairing, infected = self.pairing, self.infected
-
-        def varying(stream: Stream) -> list[set[str]]:
-            atoms = {atom for monomial in stream.terms for atom, _ in monomial}
-            return list(filter(None, map(pairing.reads, atoms)))
-
-        gains = [x for x in self.rates if x.source is None and x.target in infected]
-        gains = [x for x in gains if any(each & infected for each in varying(x))]
-        found = [x for x in gains if self.drivers(x) - infected]
-        # The susceptible may have no equation of their own, and stand in the rate as N - I, say.
-        if not found and not any(map(self.crosses, self.rates)):
-            return [x for x in gains if min(x.terms.values()) < 0 or len(varying(x)) > 1]
-        return [x for x in gains if x in found or self._saturates(x)]
-
-    def _saturates(self, stream: Stream) -> bool:
-        """Whether a gain that others cause stops as its target fills up, as a*I*(M - Y) does."""
-        target, quantities = stream.target or "", self.quantities
-        above = (x.substitute(quantities) for x, power in stream.first if power > 0)
-        return target not in self.drivers(stream) and any(_takes_away(x, target) for x in above)
-
-    def crosses(self, stream: Stream) -> bool:
-        uninfected = stream.source is not None and stream.source not in self.infected
-        return uninfected and stream.target in self.infected
-
-    def infects(self, stream: Stream) -> bool:
-        return stream in self.infections
-
-    def pools(self) -> list[str]:
-        """Compartments that exchange nothing, in a model where others do, and what is only shed."""
-        transfers = nx.Graph((x.source, x.target) for x in self.rates if x.source and x.target)
-        if not transfers:
-            return []
-        people, caught = set(transfers), {x.target for x in self.infections}
-        for group in nx.connected_components(transfers):
-            if (
-                group <= self.infected
-                and group.isdisjoint(caught)
-                and any(map(self.crosses, self.rates))
-            ):
-                people -= group
-        for stream in filter(self.infects, self.rates):
-            people |= {stream.target or "", *(self.drivers(stream) - self.infected)}
-        for total in self.pairing.expander.totals.values():
-            people |= set(total.names())
-        return [name for name in self.states if name not in people]
-
-    def per_head(self, stream: Stream) -> Expression | None:
-        """The rate per head of a flow that is proportional to its source alone."""
-        negative, above, below = factors(self.rates[stream])
-        if stream.source is None or Name(stream.source) not in above:
-            return None
-        above.remove(Name(stream.source))
-        rate = product(negative, above, below)
-        return None if self.pairing.reads(rate) else rate
-
-    def notes(self, pools: list[str]) -> list[str]:
+    def notes(self, model: Model) -> list[str]:
         def shown(streams: Iterable[Stream]) -> list[str]:
             return [f"{self.rates[x]} ({_route(x)})" for x in streams]
 
-        streams = list(self.rates)
+        streams = dict(zip(self.rates, model.flows.values(), strict=True))
         entering = [x for x in streams if x.source is None]
-        born = (
-            x for x in entering if x.target in self.infected - set(pools) and not self.infects(x)
-        )
+        carriers = set(model.infected).difference(model.roles.pools)
+        born = (x for x in entering if x.target in carriers and not streams[x].infection)
         overdrawn = (
             x for x in streams if x.source and x.source not in self.pairing.factors(x.first)
         )
         lists = {
             "Gains with no matching loss:": shown(entering),
             "Losses with no matching gain:": shown(x for x in streams if x.target is None),
-            "Counted as new infections:": shown(filter(self.infects, streams)),
+            "Counted as new infections:": shown(x for x in entering if streams[x].infection),
             "Not counted as new infections, though they add to the infected:": shown(born),
             "A term of the opposite sign was kept inside:": shown(x for x in streams if x.netted),
             "These could be paired otherwise:": shown(x for x in streams if x.doubtful),
@@ -270,24 +232,26 @@ class _Flows:
         }
         return [f"{opening} {'; '.join(each)}." for opening, each in lists.items() if each]
 
-    def add_to(self, builder: ModelBuilder, pools: list[str]) -> None:
-        leaving = {x: self.per_head(x) for x in self.rates if x.target is None}
-        counts = Counter(rate for x, rate in leaving.items() if rate and x.source not in pools)
-        taken: dict[str, None] = {}
-        for stream, whole in self.rates.items():
-            source, target, per_head = stream.source, stream.target, self.per_head(stream)
-            if self.crosses(stream) or self.infects(stream):
-                name = unused_name("infection", taken)
-            elif target is None and per_head and counts[per_head] > 1:
-                name = unused_name(f"death_{source}", taken)
-            else:
-                name = default_flow_name(source, target, taken)
-            taken[name] = None
-            rate: Rate = Linear(per_head) if per_head else whole
-            death = target is None and per_head is not None
-            builder.flow(
-                source, target, rate, name, infection=self.infects(stream) or None, death=death
-            )
+
+def _named_flows(model: Model) -> dict[str, Flow]:
+    """The flows with telling names, and with the law ``Linear`` where that is their form."""
+    forms = forms_of(model)
+    rates = {k: forms.per_head(model.rate(k), x.source) for k, x in model.flows.items() if x.source}
+    linear = {name: x for name, x in rates.items() if x and not forms.on_state(x)}
+    losses = (k for k in linear if model.flows[k].target is None)
+    counts = Counter(linear[k] for k in losses if model.flows[k].source not in model.roles.pools)
+    flows: dict[str, Flow] = {}
+    for key, flow in model.flows.items():
+        death = flow.target is None and key in linear
+        if model.is_infection(flow):
+            name = unused_name("infection", flows)
+        elif death and counts[linear[key]] > 1:
+            name = unused_name(f"death_{flow.source}", flows)
+        else:
+            name = default_flow_name(flow.source, flow.target, flows)
+        rate = Linear(linear[key]) if key in linear else flow.rate
+        flows[name] = attrs.evolve(flow, name=name, rate=rate, death=death)
+    return flows
 
 
 def _route(stream: Stream) -> str:

@@ -6,6 +6,8 @@ named once for each stratum, so that a further dimension mixes those names and n
 
 from __future__ import annotations
 
+import copy
+
 import attrs
 
 from compartments.builders.strata.dimension import Rows
@@ -20,7 +22,7 @@ from compartments.model.expressions.expression import (
     is_op,
     multiply,
 )
-from compartments.model.rates.forms import factors, product, summands
+from compartments.model.rates.factors import factors, is_product, product, summands
 
 
 @attrs.frozen
@@ -44,6 +46,9 @@ class Mixing:
         self, readings: Readings, rows: Rows | None, per_head: bool, together: frozenset[str]
     ) -> None:
         self._readings, self._forms = readings, readings.forms
+        self._roles = readings.model.roles
+        self._split_people = readings.compartments.intersection(self._roles.individuals)
+        self._shared = self._roles.transmission.infected - readings.compartments
         self._rows, self._per_head, self._together = rows, per_head, together
         self._known: dict[object, Scaled] = {}
         #: Parameters that took the value of the stratum that is met.
@@ -62,18 +67,23 @@ class Mixing:
         return self._readings.is_sum(expression) and split <= meeting.others - meeting.own
 
     def _unmixed(self, node: Expression, meeting: Meeting) -> Scaled:
-        if meeting.own or self._together.isdisjoint(self._forms.reads(node)):
+        together = self._split_people if self.is_from_shared(node) else self._together
+        if meeting.own or together.isdisjoint(self._forms.reads(node)):
             return self._readings.scaled(node)
-        return self._readings.pooled(node, self._together, f"the term {node}"), 0
+        return self._readings.pooled(node, together, f"the term {node}"), 0
+
+    def is_from_shared(self, node: Expression) -> bool:
+        """Whether it is due to the infected of no stratum, such as vectors, who meet all alike."""
+        return bool(self._shared) and not self._shared.isdisjoint(self._roles.drivers(node))
 
     def _mixed(self, node: Expression, meeting: Meeting, total: Expression | None) -> Scaled:
         """The template of ``node / total``."""
-        readings, forms = self._readings, self._forms
-        if is_op(node, "*", "/", "neg") and (meeting.own or self._meets(node, meeting)):
+        readings = self._readings
+        if is_product(node) and (meeting.own or self._meets(node, meeting)):
             return self._product(node, meeting, total)
         if self._is_met(node, meeting):
             return self._met(node, total), 0
-        if not self._meets(node, meeting) or forms.is_linear(node) or forms.is_total(node):
+        if not self._meets(node, meeting) or not self._roles.influences(node, partial=True):
             return self._unmixed(node / total if total else node, meeting)
         if isinstance(node, Name | Past):
             return self._quantity(node, meeting, total)
@@ -87,7 +97,7 @@ class Mixing:
         readings = self._readings
         if isinstance(node, Name) and node.name in readings.varied:
             return readings.degrees[node.name] == 1
-        return self._forms.is_total(node) and readings.is_split(node)
+        return self._roles.sums.is_size(node) and readings.is_split(node)
 
     def _meets(self, node: Expression, meeting: Meeting) -> bool:
         return not meeting.others.isdisjoint(self._forms.reads(node))
@@ -101,6 +111,7 @@ class Mixing:
     def _product(self, node: Expression, meeting: Meeting, total: Expression | None) -> Scaled:
         readings, forms = self._readings, self._forms
         negative, above, below = factors(node / total if total else node)
+        above = [copy.copy(x) for x in above]  # the two factors of I^2 are told apart by identity
         done: dict[int, Scaled] = {}
         for position, factor in enumerate(above):
             if factor in meeting.remainders:
@@ -115,7 +126,7 @@ class Mixing:
             meeting = attrs.evolve(meeting, own=frozenset())
         rest = [x for x in above if id(x) not in done]
         sums = [x for x in rest if self._is_met(x, meeting)]
-        due = [x for x in rest if any(found <= meeting.others for found in forms.drivers(x))]
+        due = [x for x in rest if not meeting.others.isdisjoint(self._roles.drivers(x))]
         for driver in (sums or due)[:1]:
             totals = list(filter(self._is_total, below))
             total = below.pop(below.index(totals[0])) if totals else None
@@ -125,7 +136,14 @@ class Mixing:
             else:
                 done[id(driver)] = self._mixed(driver, meeting, total)
         top = [done.pop(id(x)) if id(x) in done else self._mixed(x, meeting, None) for x in above]
-        bottom = [self._mixed(x, meeting, None) for x in below]
+        # The total that divides the bites of shared vectors is that of all strata.
+        pooled = not (sums or due) and any(map(self.is_from_shared, rest))
+        bottom = [
+            (readings.pooled(x, self._split_people, f"the term {x}"), 0)
+            if pooled
+            else self._mixed(x, meeting, None)
+            for x in below
+        ]
         degree = sum(x for _, x in top) - sum(x for _, x in bottom)
         return product(negative, [x for x, _ in top], [x for x, _ in bottom]), degree
 

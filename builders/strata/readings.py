@@ -8,25 +8,24 @@ and ``SHARE``, which ``Readings.filled`` turns into one stratum's expression.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Set
-from fractions import Fraction
 from typing import Any
 
 from compartments.builders.edits.notes import unused_name
+from compartments.builders.edits.places import written_share
 from compartments.builders.strata.dimension import Strata
 from compartments.model.errors import ModelError
 from compartments.model.expressions.expression import (
     Expression,
     Name,
-    Number,
     Past,
     add,
     is_op,
 )
 from compartments.model.model import Model
 from compartments.model.parts import Definition
-from compartments.model.rates.forms import Factors, Forms, factors, product
+from compartments.model.rates.factors import Factors, factors, is_product, product, whole_power
+from compartments.model.rates.forms import forms_of
 
 SHARE = Name("@share")
 Scaled = tuple[Expression, int]
@@ -46,19 +45,11 @@ def rescaled(scaled: Scaled, degree: int) -> Expression:
     return product(negative, [SHARE] * power + above, [SHARE] * -power + below)
 
 
-def _share(share: float) -> Expression:
-    """A share as it is best read: 0.25, but 1/3."""
-    fraction = Fraction(share).limit_denominator(1000)
-    if share == round(share, 6) or not math.isclose(fraction, share, rel_tol=1e-15):
-        return Number(share)
-    return Number(float(fraction.numerator)) / fraction.denominator
-
-
 class Readings:
     """Rewrites formulas for the strata, and collects the named quantities that they need."""
 
     def __init__(self, model: Model, strata: Strata, compartments: Iterable[str]) -> None:
-        self.model, self.strata, self.forms = model, strata, Forms(model)
+        self.model, self.strata, self.forms = model, strata, forms_of(model)
         self.compartments = set(compartments)
         self.definitions: dict[str, Definition] = {}
         #: The degree of each name that has a copy in every stratum.
@@ -66,7 +57,7 @@ class Readings:
         #: Parameters and constants that were given a value for each stratum.
         self.varied: set[str] = set()
         self._fillings: list[dict[str, Expression]] = [
-            {SHARE.name: _share(share)} for share in strata.shares
+            {SHARE.name: written_share(share)} for share in strata.shares
         ]
         self._sums: dict[Expression, Expression] = {}
         for name in self.compartments:
@@ -106,7 +97,7 @@ class Readings:
         notes = (like.description, like.units) if like else ("", "")
         for position, (each, body) in enumerate(zip(names, bodies, strict=True)):
             stratum = self.strata.stratum(name, like.stratum if like else None, position)
-            self.define(Definition(each, body, *notes, stratum))
+            self.define(Definition(each, body, *notes, stratum, like.total if like else None))
         self.register(name, map(Name, names), degree)
         return Name(name)
 
@@ -142,6 +133,8 @@ class Readings:
             return node.with_children(templates), sum(degrees)
         if is_op(node, "/"):
             return node.with_children(templates), degrees[0] - degrees[1]
+        if power := whole_power(node):
+            return node.with_children(templates), degrees[0] * power
         degree = 0
         if is_op(node, "+", "min", "max"):
             if len(set(degrees)) == 1:
@@ -162,7 +155,7 @@ class Readings:
         varied = not self.varied.isdisjoint(self.forms.reads(expression))
         if varied and self.is_sum(expression):
             return self._summed(expression, self.fresh("weighted_sum"))
-        if varied and is_op(expression, "*", "/"):
+        if varied and is_product(expression):
             negative, above, below = factors(expression)
             if len(sums := list(filter(self.is_sum, above))) == 1:
                 weighted = self.weighted(sums[0], above, below, self.varied)
@@ -218,7 +211,7 @@ class Readings:
     def _keep(self, expression: Expression, name: str, body: Expression) -> Expression:
         part = self.model.compartments.get(name) or self.model.definitions.get(name)
         notes = (part.description, part.units, part.stratum) if part else ("", "", None)
-        self.define(Definition(name, body, *notes))
+        self.define(Definition(name, body, *notes, total=getattr(part, "total", None)))
         # In a template the bare name means one stratum's copy, so the total has a mark.
         for filling in self._fillings:
             filling[f"@total {name}"] = Name(name)

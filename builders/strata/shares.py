@@ -7,12 +7,11 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from compartments.builders.edits.notes import spelt
-from compartments.builders.edits.population import Census
 from compartments.builders.strata.dimension import PerStratum, Strata
 from compartments.model.errors import listing
 from compartments.model.expressions.expression import as_expression
 from compartments.model.model import Model, named_values
-from compartments.model.rates.forms import Forms
+from compartments.model.rates.forms import forms_of
 from compartments.model.selection import select
 
 _TOLERANCE = 0.02
@@ -20,10 +19,12 @@ _TOLERANCE = 0.02
 
 def _populations(model: Model) -> list[list[str]]:
     """Those whose compartments add up to their size: not one whose susceptibles are ``N - I``."""
-    census = Census(model, Forms(model))
-    partial = set[str]().union(*map(census.forms.left_by, census.remainders))
-    infected = set(model.infected)
-    return [x for x in census.populations if partial.isdisjoint(x) and set(x) - infected and x[1:]]
+    roles, forms = model.roles, forms_of(model)
+    partial = set[str]().union(*map(forms.left_by, roles.transmission.remainders))
+    groups = (
+        x for x in roles.populations if x[1:] and not roles.transmission.infected.issuperset(x)
+    )
+    return [list(x) for x in groups if partial.isdisjoint(x)]
 
 
 def _parts(rows: Sequence[Sequence[float]]) -> tuple[float, ...]:
@@ -37,15 +38,13 @@ def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
 
 def _totals(model: Model, names: Iterable[str]) -> dict[str, list[str]]:
     """The parameters that are the size of a population, as a constant N is, with its members."""
-    census, found = Census(model, Forms(model)), {}
-    rates = (model.rate(flow.name) for flow in census.infections)
-    read = model.reads(*rates)
-    for name in (x for x in names if x in read and x in model.constants):
-        for people in _populations(model):
-            size = math.fsum(model.initial[x] for x in people)
-            if math.isclose(size, model.constants[name], rel_tol=_TOLERANCE):
-                found[name] = people
-    return found
+    sizes, wanted = model.roles.sums.constant_sizes, set(names)
+    return {
+        x: each
+        for each in _populations(model)
+        for x in sizes(model, each, _TOLERANCE)
+        if x in wanted
+    }
 
 
 def implied_shares(

@@ -7,17 +7,19 @@ from typing import Literal, get_args
 
 import attrs
 
-from compartments.builders.edits.following import Echoes
-from compartments.builders.edits.notes import Names, base_name, listed, said
-from compartments.builders.edits.population import Census, unfactored
+from compartments.builders.edits.notes import Names, listed, said
+from compartments.builders.edits.population import unfactored
 from compartments.builders.strata.dimension import Rows
 from compartments.builders.strata.mixing import Meeting, Mixing
 from compartments.builders.strata.readings import SHARE, Readings
 from compartments.model.errors import ModelError, listing, unknown
-from compartments.model.expressions.expression import ZERO, Expression, Name, add, is_op
-from compartments.model.parts import Flow
-from compartments.model.rates.forms import factors, product, summands
+from compartments.model.expressions.expression import ZERO, Expression, Name, add
+from compartments.model.parts import Flow, base_name
+from compartments.model.rates.drivers import drivers_of, needed
+from compartments.model.rates.factors import factors, product, summands
 from compartments.model.rates.law import Formula, RateLaw
+from compartments.model.rates.links import Counted, Link, links_in, recounted, relinked
+from compartments.model.roles.repeats import repeats_of
 from compartments.model.selection import select
 
 Reading = Literal["own", "mixed", "whole"]
@@ -29,15 +31,14 @@ class FlowSplitter:
     def __init__(self, readings: Readings, rows: Rows | None, per_head: bool, ageing: bool) -> None:
         self.readings, self.model, self.strata = readings, readings.model, readings.strata
         self.split, self.rows, self.per_head = readings.compartments, rows, per_head
-        self.people = frozenset(x for x in self.split if not self.model.compartments[x].pool)
+        self.roles = self.model.roles
+        self.people = frozenset(self.split.intersection(self.roles.individuals))
         self.infectious = self.people.intersection(self.model.infected)
         # Ageing changes the strata's shares, so that no stratum stays a scale model of the whole.
         self.ageing = ageing
         together = self.people if ageing or not per_head else frozenset()
         self.mixing = Mixing(readings, rows, per_head, together)
-        self.echoes = Echoes(readings.forms)
-        self.census = Census(self.model, readings.forms)
-        self.remainders = frozenset(self.census.remainders)
+        self.transmission = self.roles.transmission
         self.notes: list[str] = []
         self.doubts: list[str] = []
 
@@ -46,7 +47,9 @@ class FlowSplitter:
         made, apportioned = list[Flow](), list[str]()
         read: dict[Reading, list[str]] = {"own": [], "mixed": [], "whole": []}
         for name, flow in self.model.flows.items():
-            if name in newborn:
+            if any(links_in(flow.rate)):
+                made += self.linked(flow, newborn)
+            elif name in newborn:
                 made.append(self.born(self.single(flow)))
             elif name not in chosen and (repeated := self.repeated(flow, chosen)):
                 made += self.copies(flow, repeated)
@@ -83,21 +86,52 @@ class FlowSplitter:
         ]
         return made
 
+    def linked(self, flow: Flow, newborn: Set[str]) -> Iterator[Flow]:
+        """The copies of a counter's inflow or of a stay's end, which follow their own stratum."""
+        readings, flows = self.readings, self.model.flows
+
+        def names(name: str) -> list[str]:
+            copies = self.strata.names(name)
+            return (
+                [name] if self.is_shared(flows[name]) else copies[: 1 if name in newborn else None]
+            )
+
+        if self.is_shared(flow):
+            yield recounted(flow, names)
+            return
+        for i, copy in enumerate(self.copies(flow, ZERO)):
+
+            def own(link: Link, i: int = i) -> RateLaw:
+                if not isinstance(link, Counted):
+                    return link
+                whole = [x for x in link.flows if self.is_shared(flows[x])]
+                split = [
+                    x for name in link.flows if name not in whole for x in names(name)[i : i + 1]
+                ]
+                counted = attrs.evolve(link, flows=split)
+                return counted + SHARE * attrs.evolve(link, flows=whole) if whole else counted
+
+            def filled(formula: Expression, i: int = i) -> Expression:
+                return readings.filled(readings.own(formula, 0), i)
+
+            law = relinked(flow.rate, own).map(filled)
+            yield attrs.evolve(copy, rate=law)
+
     def repeated(self, flow: Flow, chosen: Mapping[str, Reading]) -> Expression | None:
         """The template of a rate that repeats other flows' rates, and must be read as they are."""
         if (flow.source and flow.target) or not self.is_crowded(flow):
             return None
-        echo, flows = self.echoes.of_flow(flow), self.model.flows
+        repeat, flows = repeats_of(self.model).of_flow(flow), self.model.flows
         if (
-            not echo.weights
-            or echo.lag
-            or any(map(self.is_shared, (flows[x] for x in echo.leaders)))
+            not repeat.weights
+            or repeat.lag
+            or any(map(self.is_shared, (flows[x] for x in repeat.leaders)))
         ):
             return None
-        rates = {x: self.template(flows[x], chosen.get(x))[1] for x in echo.leaders}
-        weights = {names: self.readings.own(x, 0) for names, x in echo.weights.items()}
-        rest = ZERO if echo.rest == ZERO else self.readings.own(echo.rest, 1)
-        return attrs.evolve(echo, weights=weights).written(rates, rest)
+        rates = {x: self.template(flows[x], chosen.get(x))[1] for x in repeat.leaders}
+        weights = {names: self.readings.own(x, 0) for names, x in repeat.weights.items()}
+        rest = ZERO if repeat.rest == ZERO else self.readings.own(repeat.rest, 1)
+        return attrs.evolve(repeat, weights=weights).written(rates, rest)
 
     def is_shared(self, flow: Flow) -> bool:
         return flow.source not in self.split and flow.target not in self.split
@@ -134,15 +168,7 @@ class FlowSplitter:
         varying = list(filter(self.readings.forms.on_state, above))
         taken = self.readings.forms.left_by(varying[0]) if len(varying) == 1 else set()
         unwritten = flow.target in taken and not taken.isdisjoint(self.infectious)
-        return not (unwritten or flow.target in self.echoes.tallies or self.is_contact(flow))
-
-    def has_remainder(self, flow: Flow) -> bool:
-        """Whether a rate reads susceptibles who have no equation."""
-        rate, quantities = self.model.rate(flow.name), self.model.meaning.quantities
-        if flow.source is not None or not self.remainders:
-            return False
-        bodies = (quantities[x] for x in self.readings.forms.reads(rate) if x in quantities)
-        return any(x in self.remainders for each in (rate, *bodies) for x in each.walk())
+        return not (unwritten or self.is_contact(flow))
 
     def is_apportioned(self, template: Expression) -> bool:
         """Whether a share multiplies a value that the user may have meant as the whole amount."""
@@ -164,10 +190,8 @@ class FlowSplitter:
         """The flow's source, or the uninfected people behind a gain that has no source."""
         if flow.source is not None:
             return frozenset([flow.source])
-        forms, rate = self.readings.forms, self.model.rate(flow.name)
-        # In 1 - R/N or S*I - S*R, what is taken away does not meet anyone.
-        drivers = forms.drivers(rate.rewrite(_without_losses))
-        return frozenset().union(*(x for x in drivers if x <= self.people - self.infectious))
+        drivers = self.roles.drivers(self.model.rate(flow.name))
+        return (self.people - self.infectious) & drivers
 
     def is_contact(self, flow: Flow) -> bool:
         """Whether the rate is due to people meeting the infected."""
@@ -176,26 +200,29 @@ class FlowSplitter:
             return False
         if flow.source is not None and self.model.is_infection(flow):
             return True
-        if self.has_remainder(flow):
+        if self.transmission.has_remainder(flow):
             return flow.target in self.infectious
-        drivers = [x - {flow.source} for x in forms.drivers(rate)]
-        infected = set(self.model.infected)
-        return bool(self.meeters(flow)) and any(x <= infected and x & self.people for x in drivers)
+        met = self.roles.drivers(rate) - {flow.source}
+        return bool(self.meeters(flow)) and not met.isdisjoint(self.infectious)
 
     def template(self, flow: Flow, reading: Reading | None) -> tuple[Reading, Expression]:
         rate = self.model.rate(flow.name)
-        if reading in (None, "mixed") and self.census.is_unfactored(flow):
+        if reading in (None, "mixed") and self.transmission.is_unfactored(flow):
             raise unfactored(flow)
         if reading == "mixed" or (reading is None and self.is_contact(flow)):
             own, others = self.meeters(flow), self.infectious
-            remainders = self.remainders if self.has_remainder(flow) else frozenset()
+            remainders = (
+                self.transmission.remainders
+                if self.transmission.has_remainder(flow)
+                else frozenset()
+            )
             if remainders:
                 own = frozenset()
             elif reading:
-                drivers = self.readings.forms.drivers(rate)
-                if not own and any(x != {flow.target} for x in drivers):
+                drivers = frozenset(needed(drivers_of(self.model).needs(rate)))
+                if not own and drivers - {flow.target}:
                     own = frozenset([flow.target or ""])
-                others = frozenset().union(*(x for x in drivers if not x <= own)) & self.split
+                others = (drivers - own) & self.split
             theirs = _read_by(flow.rate, "by") - _read_by(flow.rate, "rate")
             before = self.mixing.count
             template = self.mixing.rate(rate, Meeting(own, others, frozenset(theirs), remainders))
@@ -212,8 +239,10 @@ class FlowSplitter:
                 "susceptible, so each stratum infects only itself. Write it with one (S, or N - I) "
                 f'or say which is meant: reads={{"{base_name(flow)}": "mixed"}} or "own".'
             )
-        by_age = self.ageing and flow.source in self.people and self.is_crowded(flow)
-        if reading == "whole" or (reading is None and by_age):
+        # Ages share one environment, and shared vectors bite all strata in proportion.
+        together = self.ageing or self.mixing.is_from_shared(rate)
+        is_pooled = together and flow.source in self.people and self.is_crowded(flow)
+        if reading == "whole" or (reading is None and is_pooled):
             return "whole", self.pooled(flow, rate, self.split if reading else self.people)
         return "own", self.readings.own(rate, 1)
 
@@ -279,10 +308,6 @@ class FlowSplitter:
                 flow.description,
                 self.strata.stratum(flow.name, flow.stratum, i),
             )
-
-
-def _without_losses(node: Expression) -> Expression:
-    return add(*(x for x in summands(node) if not factors(x)[0])) if is_op(node, "+") else node
 
 
 def _read_by(law: RateLaw, argument: str) -> set[str]:

@@ -9,8 +9,9 @@ from typing import Any
 
 import attrs
 
-from compartments.builders.edits.notes import Names, base_name, described, said, spelt, warn
-from compartments.builders.edits.population import Census
+from compartments.builders.edits.notes import Names, described, said, spelt, warn
+from compartments.builders.edits.places import AGEING, Places
+from compartments.builders.edits.population import doubt_dead, with_products
 from compartments.builders.strata.dimension import (
     Matrix,
     PerStratum,
@@ -34,11 +35,21 @@ from compartments.model.expressions.expression import (
 )
 from compartments.model.graph import MOST_COMPARTMENTS
 from compartments.model.model import Model, as_model, named_values
-from compartments.model.parts import Compartment, Definition, Flow, Parameter, Scenario, Stratum
-from compartments.model.rates.forms import factors, summands
+from compartments.model.parts import (
+    Compartment,
+    Definition,
+    Flow,
+    Parameter,
+    Scenario,
+    Stratum,
+    base_name,
+)
+from compartments.model.rates.factors import factors, summands
 from compartments.model.rates.laws import Linear
+from compartments.model.rates.links import stay_of
 from compartments.model.rates.schedules import Schedule
-from compartments.model.selection import select
+from compartments.model.roles.deaths import deaths_of
+from compartments.model.selection import grouped, select
 
 MOST_FLOWS = 1_000_000
 
@@ -81,7 +92,7 @@ def stratify(
     >>> by_age.rate("recruitment_young"), by_age.rate("infection_young")
     ('0.25*Lambda', 'beta*S_young*I')
     """
-    model = as_model(model)
+    model = with_products(as_model(model))
     if contacts is not None and mixing is not None:
         raise ModelError("contacts= and mixing= are two ways to give one matrix. Give one of them.")
     base = model.base or model
@@ -106,9 +117,7 @@ def stratify(
     job.notes += splitter.notes
     doubts, moving = splitter.doubts, ageing is not None or migration is not None
     if moving:
-        staying = splitter.echoes.tallies | splitter.census.dead()
-        job.people = [name for name in job.people if name not in staying]
-        doubts += _doubt_moves(splitter.census, job.people, ageing is not None, migrants)
+        doubts += _doubt_moves(model, job.people, ageing is not None, migrants)
     routes = [] if migration is None else _migration(strata, migration)
     uneven = any(routes[j].get(i) != x for i, row in enumerate(routes) for j, x in row.items())
     unknown_sizes = ageing is not None or uneven or (amounts and not implied)
@@ -118,7 +127,7 @@ def stratify(
             "size, and these strata are not of equal size. Give shares=."
         )
     if ageing is not None:
-        flows += job.moves("ageing", _ageing(strata, ageing), None)
+        flows += job.moves(AGEING, _ageing(strata, ageing), None)
     if migration is not None:
         flows += job.moves("migration", routes, migrants)
     elif migrants is not None:
@@ -143,19 +152,39 @@ def stratify(
     return result
 
 
+def stratified_like(model: Model, other: Model) -> Model:
+    """A model with no strata split as another is, if they have a split compartment in common."""
+    copies = {base_name(x): x for x in other.compartments.values() if x.stratum}
+    common = [copies[name] for name in model.roles.living if name in copies] if copies else []
+    if not common or any(x.stratum for x in model.compartments.values()):
+        return model
+    places, stratum = Places(other), common[0].stratum
+    chains = places.chains(base_name(common[0]))
+    whole = [
+        x
+        for x in model.compartments
+        if x in other.compartments or (x in model.roles.pools and x not in copies)
+    ]
+    for dimension, _ in stratum.labels if stratum else ():
+        groups = grouped(other.compartments, (x.first for x in chains), dimension)
+        shares = [float(places.share(names).evaluate({})) for names in groups.values()]
+        model = stratify(model, dimension, groups, shares=shares, shared=whole)
+    return model
+
+
 def _doubt_moves(
-    census: Census, people: list[str], ageing: bool, migrants: Names | None
+    model: Model, people: list[str], ageing: bool, migrants: Names | None
 ) -> Iterator[str]:
-    if census.remainders:
+    if model.roles.transmission.remainders:
         yield (
             "The susceptible have no equation, so each stratum keeps its size whoever ages or "
             "migrates. Unless those moves balance, write the model with an equation for them."
         )
     if ageing or migrants is None:
-        yield from census.doubt_dead(people, "moves between strata")
-    if ageing and people and (reborn := census.rebirths(people[0])):
+        yield from doubt_dead(model, people, "moves between strata")
+    for target, rate in deaths_of(model).rebirths(people[0]).items() if ageing and people else ():
         yield (
-            f"Everyone returns to {reborn[0]} at the rate {reborn[1]}, and keeps their age. If "
+            f"Everyone returns to {target} at the rate {rate}, and keeps their age. If "
             "that stands for deaths and births, write those as flows to and from the outside."
         )
 
@@ -196,10 +225,9 @@ class _Stratification:
 
     def __init__(self, model: Model, strata: Strata, shared: Names | None) -> None:
         self.model, self.strata = model, strata
-        pools = [name for name, x in model.compartments.items() if x.pool]
-        whole = set(pools if shared is None else self.named(shared))
+        whole = set(model.roles.pools if shared is None else self.named(shared))
         self.split = {k: x for k, x in model.compartments.items() if k not in whole}
-        self.people = [name for name, x in self.split.items() if not x.pool]
+        self.people = [name for name in model.roles.living if name in self.split]
         if not self.split:
             raise ModelError("Every compartment stays whole. Name fewer in shared=, or pass [].")
         _check_size(len(self.split) * len(strata.labels), MOST_COMPARTMENTS, "compartments")
@@ -210,6 +238,10 @@ class _Stratification:
         self.notes = [f"Stratified by {strata.dimension}: {listing(strata.labels, 6)}."]
         parts = (x for name, x in model.compartments.items() if name in whole)
         self.notes += said("Shared by all strata:", map(base_name, parts))
+        inferred = (x for x in whole if shared is None and not model.compartments[x].pool)
+        self.notes += said(
+            "Taken for pools (see model.roles; shared=[] splits them):", sorted(inferred)
+        )
 
     def named(self, names: Names) -> list[str]:
         parts = self.model.compartments
@@ -276,6 +308,11 @@ class _Stratification:
             if name not in self.split:
                 raise ModelError(
                     f"{name!r} is shared, so it cannot move. Leave it out of one list."
+                )
+            if any(map(stay_of, self.model.outflows(name))):
+                raise ModelError(
+                    f"{name} has a fixed stay, which {kind} would start anew. Write the stay as a "
+                    "flow at a rate per head and use add_stages(), or leave it out of migrants=."
                 )
             copies, earlier = self.strata.names(name), self.split[name].stratum
             for i, row in enumerate(laws):

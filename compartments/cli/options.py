@@ -66,7 +66,7 @@ def _add_file_options(parser: argparse.ArgumentParser) -> None:
         help="a table of parameters, initial sizes or time-varying values (may be repeated)",
     )
     for flag, summary in (
-        ("--infected", "the infected compartments"),
+        ("--infected", "the infected compartments, or auto to find them from the structure"),
         ("--ignore", "events of an SBML file to do without"),
     ):
         add(flag, action="extend", type=_names, metavar="A,B", help=summary)

@@ -43,19 +43,27 @@ class InfectionTerms:
         self.rates = structure.function(slots)
         self.slopes = structure.jacobian(slots, [structure.state_slots[n] for n in self.columns])
 
-    @cached_property
-    def _collectors(self) -> tuple[Sparse, Sparse]:
+    def _collectors(self, new: Any) -> tuple[Sparse, Sparse]:
         from scipy.sparse import csr_array
 
         def collector(chosen: Any, weights: Array) -> Sparse:
             cells = self.rows[chosen], np.flatnonzero(chosen)
             return csr_array((weights[chosen], cells), shape=(len(self.infected), len(self.flows)))
 
-        return collector(self.new, self.signs), collector(~self.new, -self.signs)
+        return collector(new, self.signs), collector(~new, -self.signs)
 
-    def matrices(self, slopes: Sparse) -> tuple[Sparse, Sparse]:
-        """F and V from the terms' derivatives (one row a term), sparse or dense as those are."""
-        into_f, into_v = self._collectors
+    @cached_property
+    def _as_marked(self) -> tuple[Sparse, Sparse]:
+        return self._collectors(self.new)
+
+    def matrices(self, slopes: Sparse, also_new: Any = None) -> tuple[Sparse, Sparse]:
+        """F and V from the terms' derivatives (one row a term), sparse or dense as those are.
+
+        ``also_new`` marks further terms that are to go to F.
+        """
+        into_f, into_v = (
+            self._as_marked if also_new is None else self._collectors(self.new | also_new)
+        )
         return into_f @ slopes, into_v @ slopes
 
     def formulas(self, model: Model, time: float | None) -> list[Any]:

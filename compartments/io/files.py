@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -18,10 +19,12 @@ from compartments.io.text import (
     warn,
     within,
 )
-from compartments.model.errors import FileError
+from compartments.model.errors import CompartmentsWarning, FileError
 from compartments.model.expressions.names import spell
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model, as_model
+from compartments.model.roles.arrival import AUTO, is_auto, with_infections, with_note
+from compartments.model.roles.infected import find_infected
 from compartments.model.selection import select
 
 SBML_SUFFIXES = (".xml", ".sbml")
@@ -37,11 +40,23 @@ def load(
 ) -> Model:
     """The model in a model file or an SBML file.
 
-    ``infected`` names the infected compartments, in place of any that the file marks. ``ignore``
+    ``infected`` names the infected compartments, in place of any that the file marks; with
+    "auto" they are found from the structure, and the model's description says how. ``ignore``
     names SBML events to do without. ``encoding`` is for a file in a legacy code page.
     """
     path, ignored = as_path(path), _names(ignore)
     marked = None if infected is None else list(map(spell, _names(infected)))
+    if marked == [AUTO] and is_auto(
+        marked, (plain := load(path, ignore=ignored, encoding=encoding)).compartments
+    ):
+        with within(path):
+            marked, note = find_infected(plain)
+        # An SBML reaction is paired into flows by who is infected, so the file is read again.
+        with warnings.catch_warnings(action="ignore", category=CompartmentsWarning):
+            return with_note(
+                with_infections(load(path, infected=marked, ignore=ignored, encoding=encoding)),
+                note,
+            )
     with within(path):
         data = read_bytes(path)
         is_xml = data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<")
@@ -85,7 +100,9 @@ def save(model: Model, path: PathLike) -> Path:
 
 def with_infected(model: Model, names: Iterable[str]) -> Model:
     """A model in which these compartments, or all their strata, are the infected ones."""
-    parts = model.compartments
+    parts, names = model.compartments, list(names)
+    if is_auto(names, parts):
+        return with_infected(model, find_infected(model)[0])
     chosen = {x for name in names for x in select("compartment", parts, spell(name), {})}
     if chosen == set(model.infected):
         return model

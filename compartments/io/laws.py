@@ -10,7 +10,7 @@ import attrs
 from compartments.io import toml
 from compartments.io.toml import Data, checked, term, term_data, typed
 from compartments.model.errors import FileError, ModelError, shorten, suggestion
-from compartments.model.expressions.expression import ZERO, Expression, Lagged, as_expression
+from compartments.model.expressions.expression import ONE, ZERO, Expression, Lagged, as_expression
 from compartments.model.expressions.names import checked_name
 from compartments.model.expressions.parser import parse
 from compartments.model.frozen import FrozenDict
@@ -18,6 +18,7 @@ from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.model.rates import laws
 from compartments.model.rates.law import Change, Delayed, Formula, LawSum, RateLaw, Scaled
+from compartments.model.rates.links import Counted, Stay
 from compartments.model.rates.schedules import Interpolated, Schedule, Seasonal, Steps
 
 DEEPEST_LAW = 50
@@ -81,6 +82,12 @@ def law_data(model: Model, flow: Flow) -> Data:
 
     def keys(law: RateLaw) -> Data:
         kind, name = type(law), type(law).__name__
+        if isinstance(law, Counted):
+            share = {} if law.share == ONE else {"share": formula_data(model, law.share)}
+            return {"law": name, "flows": list(law.flows), **share}
+        if isinstance(law, Stay):
+            kept = {"from_history": True} if law.from_history else {}
+            return {"law": name, "length": formula_data(model, law.length), **kept}
         values = {key: formula_data(model, x) for key, x in law.arguments.items()}
         if kind is Formula:
             return values
@@ -133,8 +140,17 @@ def read_law(data: Any, beside: tuple[str, ...] = (), depth: int = 0) -> RateLaw
         need("lag", "rate", optional=("of",))
         of = [typed(x, str, "of") for x in as_list(data.get("of", []))]
         return Delayed(read_law(data["rate"], (), depth + 1), term(data["lag"]), of)
+    if name == "Counted":
+        need("flows", optional=("share",))
+        flows = [typed(x, str, "flows") for x in as_list(data["flows"])]
+        return Counted(flows, term(data.get("share", 1)))
+    if name == "Stay":
+        need("length", optional=("from_history",))
+        return Stay(
+            term(data["length"]), typed(data.get("from_history", False), bool, "from_history")
+        )
     if name not in _NAMED:
-        hint = suggestion(name, [*_NAMED, "Scaled", "Delayed"])
+        hint = suggestion(name, [*_NAMED, "Scaled", "Delayed", "Counted", "Stay"])
         raise FileError(f"there is no law {shorten(name)!r}. {hint} Your own needs a formula.")
     fields = attrs.fields_dict(_NAMED[name])
     need(*(key for key, x in fields.items() if x.default is attrs.NOTHING), optional=tuple(fields))

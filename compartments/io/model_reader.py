@@ -42,10 +42,10 @@ def read_model_text(text: str, guessed: bool = False) -> Model:
 
 def _check_format(version: object) -> None:
     if type(version) is not int or version < 1:
-        raise FileError(f"it does not state its format. Begin it with the line: format = {FORMAT}")
+        raise FileError("it does not state its format. Begin it with the line: format = 1")
     if version > FORMAT:
         raise FileError(
-            f"it is in format version {version}, and this release reads version {FORMAT}. "
+            f"it is in format version {version}, and this release reads up to version {FORMAT}. "
             "Install a newer release of compartments."
         )
 
@@ -134,19 +134,21 @@ def _stratum(data: Data) -> Stratum | None:
 def _compartment(name: str, entry: Any) -> Compartment:
     marks = "infected", "pool", "signed"
     data = entry if isinstance(entry, dict) else {"initial": entry}
-    checked(data, ("initial", *marks, *_NOTES, "position", "stratum"))
+    checked(data, ("initial", *marks, "role", "population", *_NOTES, "position", "stratum"))
     return Compartment(
         name,
         term(data.get("initial", 0)),
         stratum=_stratum(data),
-        **_typed(data, bool, *marks) | _typed(data, str, *_NOTES) | _typed(data, list, "position"),
+        **_typed(data, bool, *marks)
+        | _typed(data, str, *_NOTES, "role", "population")
+        | _typed(data, list, "position"),
     )
 
 
 def _definition(name: str, entry: Any) -> Definition:
     data = entry if isinstance(entry, dict) else {"formula": entry}
-    checked(data, ("formula", *_NOTES, "stratum"), ["formula"])
-    notes = _typed(data, str, *_NOTES)
+    checked(data, ("formula", *_NOTES, "stratum", "total"), ["formula"])
+    notes = _typed(data, str, *_NOTES) | _typed(data, bool, "total")
     return Definition(name, term(data["formula"]), stratum=_stratum(data), **notes)
 
 

@@ -10,12 +10,24 @@ from compartments.model.events import Event, Pulse
 from compartments.model.expressions.expression import ONE
 from compartments.model.model import Model
 from compartments.model.parts import Flow
+from compartments.model.rates.links import links_in
 
-FORMAT = 1
+FORMAT = 2
+"""The latest version of the format. A file states the earliest that can hold its model."""
 
 
 def model_text(model: Model) -> str:
-    return "\n".join([f"format = {FORMAT}", *_lines(model, "")]) + "\n"
+    return "\n".join([f"format = {_version(model)}", *_lines(model, "")]) + "\n"
+
+
+def _version(model: Model) -> int:
+    """Version 2 added declared roles, and rates that are defined by other flows."""
+    later = (
+        any(x.role or x.population for x in model.compartments.values())
+        or any(x.total is not None for x in model.definitions.values())
+        or any(any(links_in(x.rate)) for x in model.flows.values())
+    )
+    return max(2 if later else 1, _version(model.base) if model.base else 1)
 
 
 def _given(part: object, *fields: str) -> Data:
@@ -45,7 +57,7 @@ def _lines(model: Model, prefix: str) -> Iterator[str]:
         settings["applied_scenario"] = model.scenario
     yield from _assignments(settings)
     notes = "description", "units"
-    marks = "infected", "pool", "signed", *notes, "position", "stratum"
+    marks = "infected", "pool", "signed", "role", "population", *notes, "position", "stratum"
     sections: dict[str, Data] = {
         "compartments": {
             name: _entry({"initial": term_data(x.initial), **_given(x, *marks)}, "initial")
@@ -53,7 +65,11 @@ def _lines(model: Model, prefix: str) -> Iterator[str]:
         },
         "definitions": {
             name: _entry(
-                {"formula": formula_data(model, x.expression), **_given(x, *notes, "stratum")},
+                {
+                    "formula": formula_data(model, x.expression),
+                    **_given(x, *notes, "stratum"),
+                    **({} if x.total is None else {"total": x.total}),
+                },
                 "formula",
             )
             for name, x in model.definitions.items()

@@ -7,7 +7,7 @@ else is in ``graph.graph``.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import attrs
 import networkx as nx
@@ -21,6 +21,7 @@ from compartments.model.parts import (
     Definition,
     Flow,
     Parameter,
+    Role,
     Scenario,
     default_flow_name,
     end_name,
@@ -29,6 +30,8 @@ from compartments.model.parts import (
 MOST_COMPARTMENTS = 200_000
 _NODE_FIELDS = tuple(field.name for field in attrs.fields(Compartment))[1:]
 _EDGE_FIELDS = tuple(f.name for f in attrs.fields(Flow) if f.name not in ("source", "target"))
+#: A graph may use these for data of its own, such as population=1000 or role="susceptible".
+_COMMON_WORDS = ("role", "population")
 SETTINGS = ("name", "description", "citation", "time_unit", "end", "scenario", "base")
 _TABLES = ("parameters", "definitions", "events", "scenarios")
 
@@ -88,9 +91,16 @@ def with_data(graph: nx.MultiDiGraph, **changes: Any) -> nx.MultiDiGraph:
 def _known(where: str, data: Mapping[str, Any], fields: tuple[str, ...]) -> dict[str, Any]:
     """The attributes that are ours. Others may stay, unless they look like a slip of the pen."""
     for key in data.keys() - {*fields, "order", "pos", "label", "color"}:
-        if (hint := suggestion(key, fields)).startswith("Did you"):
+        if (hint := suggestion(key, (x for x in fields if x not in _COMMON_WORDS))).startswith(
+            "Did you"
+        ):
             raise ModelError(f"{where} has the attribute {key!r}. {hint}")
-    return {key: value for key, value in data.items() if key in fields}
+    known = {key: value for key, value in data.items() if key in fields}
+    if not isinstance(known.get("population", ""), str):
+        del known["population"]
+    if not suggestion(known.get("role", "pool"), get_args(Role)[1:]).startswith("Did you"):
+        del known["role"]
+    return known
 
 
 def read_compartments(graph: nx.DiGraph) -> list[Compartment]:

@@ -18,8 +18,10 @@ from compartments.model.expressions.expression import Expression, Term, add, as_
 from compartments.model.expressions.names import spell
 from compartments.model.frozen import FrozenDict
 from compartments.model.parts import Compartment, Definition, Flow, Parameter, Scenario, checked_end
+from compartments.model.rates.links import Filler, emptied
 from compartments.model.rates.schedules import Schedule
 from compartments.model.resolved import ResolvedModel
+from compartments.model.roles.roles import Roles
 from compartments.model.values import check_values
 
 T = TypeVar("T")
@@ -72,8 +74,11 @@ class Model(Displayed):
         }
         nodes = graphs.by_name("compartment", _each(compartments))
         edges = graphs.by_name("flow", _each(flows))
-        vars(self).update(graph=graphs.store(nodes, edges, data), _shared={})
-        self.shared("meaning", ResolvedModel)
+        linked = emptied(edges.values())
+        self._store(nodes, edges | linked, data)
+        if linked:  # their rates follow from the rest of the model, which has to stand first
+            filler = Filler(self, lambda stay: stay.delayed)
+            self._store(nodes, edges | {name: filler.flow(name) for name in linked}, data)
         check_values(self)
         for each in self.scenarios.values():
             for kind, given, known in (
@@ -83,6 +88,12 @@ class Model(Displayed):
                 for missing in given.keys() - known.keys():
                     problem = unknown(kind, missing, known)
                     raise type(problem)(f"Scenario {each.name!r}: {problem}")
+
+    def _store(
+        self, nodes: Mapping[str, Compartment], edges: Mapping[str, Flow], data: Mapping[str, Any]
+    ) -> None:
+        vars(self).update(graph=graphs.store(nodes, edges, data), _shared={})
+        self.shared("meaning", ResolvedModel)
 
     @classmethod
     def from_graph(cls, graph: nx.DiGraph) -> Model:
@@ -153,6 +164,21 @@ class Model(Displayed):
         """Internal: the resolved rates and what each name depends on."""
         return self.shared("meaning", ResolvedModel)
 
+    @property
+    def roles(self) -> Roles:
+        """The populations, totals, counters and pools, each with the reason for its role."""
+        return self.shared("roles", Roles)
+
+    def inflows(self, name: str | None) -> list[Flow]:
+        """Internal: the flows into a compartment, or (None) all that come from the outside."""
+        return self.shared("by ends", _by_ends).get(
+            ("target", name) if name else ("source", None), []
+        )
+
+    def outflows(self, name: str) -> list[Flow]:
+        """Internal: the flows out of a compartment."""
+        return self.shared("by ends", _by_ends).get(("source", name), [])
+
     @cached_property
     def infected(self) -> tuple[str, ...]:
         """The names of the infected compartments."""
@@ -206,8 +232,12 @@ class Model(Displayed):
                     waiting += self.meaning.quantities[name].names()
         return found
 
-    def is_infection(self, flow: Flow) -> bool:
+    def is_infection(self, flow: Flow | str) -> bool:
         """Whether a flow is a new infection: as marked, or else from uninfected to infected."""
+        if isinstance(flow, str):
+            if flow not in self.flows:
+                raise unknown("flow", flow, self.flows)
+            flow = self.flows[flow]
         if flow.infection is not None:
             return flow.infection
         if flow.source is None or flow.target is None:
@@ -336,11 +366,19 @@ def _shown(value: float | Schedule) -> object:
 
 
 def _marks(compartment: Compartment) -> str:
-    return ", ".join(mark for mark in ("infected", "pool", "signed") if getattr(compartment, mark))
+    return ", ".join(compartment.marks)
 
 
 def _rebuild(parts: dict[str, Any]) -> Model:
     return Model(**parts)
+
+
+def _by_ends(model: Model) -> dict[tuple[str, str | None], list[Flow]]:
+    found: dict[tuple[str, str | None], list[Flow]] = {}
+    for flow in model.flows.values():
+        found.setdefault(("source", flow.source), []).append(flow)
+        found.setdefault(("target", flow.target), []).append(flow)
+    return found
 
 
 def _equations(model: Model) -> Mapping[str, Expression]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal, get_args
 
 import attrs
 import numpy as np
 
-from compartments.model.errors import ExpressionError, ModelError, shorten
+from compartments.model.errors import ExpressionError, ModelError, shorten, unknown
 from compartments.model.expressions.expression import ONE, Expression, Term, as_expression
 from compartments.model.expressions.names import checked_name, spell
 from compartments.model.frozen import FrozenDict
@@ -61,13 +61,30 @@ class Stratum:
     labels: tuple[tuple[str, str], ...]
 
 
-@attrs.frozen
-class Compartment:
+Role = Literal["", "living", "pool", "counter", "dead", "total"]
+
+
+class _WithLaterFields:
+    """A part that can be unpickled from a release in which it had fewer fields."""
+
+    __slots__ = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        for field in attrs.fields(type(self)):  # type: ignore[arg-type]
+            object.__setattr__(self, field.name, state.get(field.name, field.default))
+
+
+@attrs.frozen(getstate_setstate=False)
+class Compartment(_WithLaterFields):
     """A state variable.
 
     ``initial`` is a number or an expression in parameters. A ``pool`` is not people (bacteria,
     a budget). A ``signed`` variable may be negative. ``position`` pins it to a (column, row) of
-    the diagram.
+    the diagram. ``role`` and ``population`` (a label of your choice) declare what
+    ``model.roles`` would otherwise infer.
     """
 
     name: str = attrs.field(converter=checked_name)
@@ -79,12 +96,36 @@ class Compartment:
     signed: bool = False
     position: tuple[int, int] | None = None
     stratum: Stratum | None = None
+    role: Role = ""
+    population: str = attrs.field(default="", converter=str)
 
     def __attrs_post_init__(self) -> None:
         _convert(self, "initial", _number_or_expression)
         _convert(self, "position", _cell)
         for field in ("infected", "pool", "signed"):
             _convert(self, field, _flag)
+        if self.role or self.population:
+            self._check_role()
+
+    @property
+    def marks(self) -> list[str]:
+        """What is declared of it, in words."""
+        flags = [x for x in ("infected", "pool", "signed") if getattr(self, x)]
+        return [*flags, *filter(None, (self.role, self.population))]
+
+    def _check_role(self) -> None:
+        if self.role not in get_args(Role):
+            raise unknown("role", self.role, get_args(Role)[1:])
+        claims = {self.role, "pool" * self.pool, "living" * bool(self.population)} - {""}
+        if self.infected and self.role in ("counter", "total"):
+            claims.add("infected")
+        if len(claims) > 1:
+            raise ModelError(
+                f"{self.name!r} is declared both {' and '.join(sorted(claims))}. Keep one of those."
+            )
+        if self.role == "pool":  # one fact has one spelling
+            object.__setattr__(self, "pool", True)
+            object.__setattr__(self, "role", "")
 
 
 def _parameter_value(value: object) -> float | Schedule:
@@ -114,18 +155,24 @@ class Parameter:
         _convert(self, "value", _parameter_value)
 
 
-@attrs.frozen
-class Definition:
-    """A named quantity, such as ``N = S + I + R``."""
+@attrs.frozen(getstate_setstate=False)
+class Definition(_WithLaterFields):
+    """A named quantity, such as ``N = S + I + R``.
+
+    ``total`` declares whether it is the size of a population; by default that is inferred.
+    """
 
     name: str = attrs.field(converter=checked_name)
     expression: Expression
     description: str = attrs.field(default="", converter=str)
     units: str = attrs.field(default="", converter=str)
     stratum: Stratum | None = None
+    total: bool | None = None
 
     def __attrs_post_init__(self) -> None:
         _convert(self, "expression", as_expression)
+        if self.total is not None:
+            _convert(self, "total", _flag)
 
 
 def default_flow_name(source: str | None, target: str | None, taken: Mapping[str, object]) -> str:
@@ -179,6 +226,11 @@ class Flow:
                 f"Flow {self.name!r} leaves the model, so nothing arrives. Remove its transit "
                 "and survival, or give it a target."
             )
+
+
+def base_name(part: Compartment | Flow | Definition) -> str:
+    """The name of a part before its model was stratified."""
+    return part.stratum.base if part.stratum else part.name
 
 
 def _spelt(values: Mapping[str, Any]) -> Mapping[str, Any]:

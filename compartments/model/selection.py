@@ -8,7 +8,7 @@ from compartments.model.errors import ModelError, shorten, unknown
 from compartments.model.expressions.expression import Expression, Name, Term, add, as_expression
 from compartments.model.expressions.names import spell
 from compartments.model.model import Model
-from compartments.model.parts import Compartment, Flow
+from compartments.model.parts import Compartment, Flow, base_name
 
 Labels = str | int | Iterable[str | int]
 Parts = Mapping[str, Compartment] | Mapping[str, Flow]
@@ -40,7 +40,7 @@ def _within(parts: Parts, names: list[str], strata: Mapping[str, Labels]) -> lis
 
 def select(kind: str, parts: Parts, name: str, strata: Mapping[str, Labels]) -> list[str]:
     """The part with this name, or else all that were stratified from it, within some strata."""
-    bases = {key: part.stratum.base if part.stratum else key for key, part in parts.items()}
+    bases = {key: base_name(part) for key, part in parts.items()}
     names = [name] if name in parts else [key for key, base in bases.items() if base == name]
     if not names:
         raise unknown(kind, name, dict.fromkeys([*bases.values(), *bases]))
@@ -50,10 +50,12 @@ def select(kind: str, parts: Parts, name: str, strata: Mapping[str, Labels]) -> 
 def select_compartments(
     model: Model, names: Iterable[str], strata: Mapping[str, Labels]
 ) -> list[str]:
-    """The compartments with these names or base names (default: all but pools)."""
+    """The compartments with these names or base names (default: all that hold individuals)."""
     parts = model.compartments
     chosen = {x: None for name in names for x in select("compartment", parts, spell(name), {})}
-    return _within(parts, list(chosen) or [k for k, x in parts.items() if not x.pool], strata)
+    if not chosen:
+        chosen = dict.fromkeys(model.roles.individuals)
+    return _within(parts, list(chosen), strata)
 
 
 def grouped(parts: Parts, names: Iterable[str], dimension: str) -> dict[str, list[str]]:
@@ -80,7 +82,12 @@ def observable(model: Model, expression: Term) -> Expression:
     """A checked expression in which the base model's names stand for the whole population."""
     if isinstance(expression, str) and expression in model.flows.keys() - model.meaning.kinds:
         raise ModelError(f"{expression!r} is a flow. Ask for it with .flow({expression!r}).")
-    written, base = asked_for(expression), model.base
+    return model.resolve(in_own_names(model, asked_for(expression)))
+
+
+def in_own_names(model: Model, written: Expression) -> Expression:
+    """An expression with the base model's names written as sums over the strata."""
+    base = model.base
     while base and (missing := set(written.names()) - model.meaning.kinds.keys()):
         known = {x: base.definitions[x].expression for x in missing if x in base.definitions} | {
             x: add(*map(Name, select_compartments(model, [x], {})))
@@ -90,4 +97,4 @@ def observable(model: Model, expression: Term) -> Expression:
         if not known:
             break
         written = written.substitute(known)
-    return model.resolve(written)
+    return written

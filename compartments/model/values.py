@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from compartments.model.errors import ModelError, shorten
 from compartments.model.events import Pulse
-from compartments.model.expressions.expression import Expression
+from compartments.model.expressions.expression import Expression, as_expression
+from compartments.model.rates.links import has_stays, stay_of
 from compartments.model.rates.schedules import Seasonal, Steps
 
 if TYPE_CHECKING:
@@ -25,6 +26,11 @@ def check_values(model: Model) -> None:
             )
     for lag, where in model.meaning.lags.items():
         _within(model, lag, 0, math.inf, f"The lag in {where}", "a lag of 0 or more")
+    for flow in model.flows.values() if has_stays(model) else ():
+        if stay := stay_of(flow):
+            what = f"The stay in {flow.source}"
+            length = model.meaning.constant(as_expression(stay.length), what)
+            _within(model, length, math.ulp(0), math.inf, what, "a positive length")
     for event in model.events:
         for time in event.times:
             _within(model, time, -math.inf, math.inf, f"A time of {event.name!r}", "a finite time")

@@ -122,7 +122,7 @@ def test_a_code_page_is_not_guessed_for_a_name(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2\n???", "format version 2"),
+        ("format = 1", "format = 3\n???", "format version 3"),
         ("format = 1", "format = 7", "format version 7"),
         ("format = 1", "", "format = 1"),
         ("[flows]", "[flow]", "'flow' is unknown. Did you mean 'flows'"),

@@ -93,8 +93,8 @@ def plot_bifurcation(
 
 
 def _usual_compartment(result: Continuation) -> str:
-    parts, names = result.model.compartments, list(result.branches[0].states)
-    infected = [name for name in names if parts[name].infected and not parts[name].pool]
+    model, names = result.model, list(result.branches[0].states)
+    infected = [name for name in names if name in model.infected and name not in model.roles.pools]
     return "I" if "I" in infected else infected[-1] if infected else names[0]
 
 

@@ -54,7 +54,7 @@ def _axis_label(model: Model, name: str) -> str:
 
 def _panels(model: Model, series: Mapping[str, Array]) -> list[list[str]]:
     """Names grouped by the size of their curves, with pools apart from people."""
-    pools = {name for name, part in _base(model).compartments.items() if part.pool}
+    pools = set(_base(model).roles.pools)
     peaks = {name: float(np.abs(values).max()) for name, values in series.items()}
     for power in itertools.count(1):
         groups: list[list[str]] = []
@@ -157,7 +157,7 @@ def _size_label(model: Model, names: Sequence[str]) -> str:
     if not all(name in parts for name in names):
         return "Rate" if all(_is_flow(model, name) for name in names) else "Value"
     units = {parts[name].units for name in names}
-    word = "Level" if all(parts[name].pool for name in names) else "Size"
+    word = "Level" if set(names) <= set(_base(model).roles.pools) else "Size"
     return f"{word} ({style.literal(*units)})" if len(units) == 1 and all(units) else word
 
 
@@ -212,8 +212,8 @@ def plot_scenarios(
 
 
 def _all_infected(model: Model) -> str:
-    parts = _base(model).compartments.values()
-    if not (names := [x.name for x in parts if x.infected and not x.pool]):
+    base = _base(model)
+    if not (names := [x for x in base.infected if x not in base.roles.pools]):
         raise ModelError("No compartment is marked as infected. Name the quantity to plot.")
     return " + ".join(names)
 

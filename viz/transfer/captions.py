@@ -15,7 +15,8 @@ from compartments.model.expressions.breaking import fits_one_piece, pieces
 from compartments.model.expressions.expression import ONE, ZERO, Expression, Name, Number, Past
 from compartments.model.expressions.latex import name_parts, name_to_latex
 from compartments.model.model import Model
-from compartments.viz.transfer.rates import Drivers
+from compartments.model.rates.forms import forms_of
+from compartments.viz.transfer.rates import influences
 from compartments.viz.transfer.schematic import Link, Schematic, phrase, route
 from compartments.viz.typeset import Text, words
 
@@ -39,8 +40,9 @@ def captioned(schematic: Schematic, model: Model, labels: Labels) -> Schematic:
         texts = [words(shorten(name, 48), 9) for name in names]
     else:
         per_capita = labels == "per_capita"
-        rates = [x.per_capita if per_capita else x.rate for x in schematic.links]
+        rates = [ONE if x.stay else x.per_capita if per_capita else x.rate for x in schematic.links]
         texts, key = _rate_labels(model, schematic.links, rates, per_capita)
+        texts = [link.stay or text for link, text in zip(schematic.links, texts, strict=True)]
         key += _definitions(model, rates)
     timings = list(_timings(model, schematic.links))
     key += timings if len(timings) <= MOST_TIMINGS else [*timings[: MOST_TIMINGS - 1], (r"\ldots",)]
@@ -86,9 +88,9 @@ def _rate_labels(
 
 def _definitions(model: Model, rates: Sequence[Expression]) -> list[tuple[str, ...]]:
     """The named quantities through which compartments act: a force of infection, but not N."""
-    read, drivers = set[str]().union(*map(model.reads, rates)), Drivers(model)
+    read = model.reads(*rates)
     used = (Name(x) for x in model.definitions if x in read and x in model.meaning.on_state)
-    names = [x.name for x in used if not drivers.is_head_count(x) or drivers.of(x, divides=True)]
+    names = [x.name for x in used if not forms_of(model).members(x) or influences(model, 1 / x)]
     formulas = {x: _formula(model, model.meaning.quantities[x]) for x in names[:MOST_DEFINITIONS]}
     return [(f"{name_to_latex(x)} = {first}", *rest) for x, (first, *rest) in formulas.items()]
 

@@ -12,7 +12,7 @@ import attrs
 from compartments.model.errors import FileError, ModelError, shorten, unknown
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model, as_model, named_values
-from compartments.viz import style as plot_style
+from compartments.viz.plots import style as plot_style
 from compartments.viz.transfer import emphasis
 from compartments.viz.transfer.captions import Labels, captioned
 from compartments.viz.transfer.geometry import Cell, Geometry, Status

@@ -9,12 +9,22 @@ import attrs
 import networkx as nx
 
 from compartments.model.events import Pulse
-from compartments.model.expressions.expression import Expression, Name, Past, add, is_op
+from compartments.model.expressions.expression import (
+    Expression,
+    Name,
+    Past,
+    add,
+    as_expression,
+)
 from compartments.model.expressions.latex import name_to_latex
 from compartments.model.model import Model
 from compartments.model.parts import Flow
+from compartments.model.rates.forms import forms_of
+from compartments.model.rates.law import RateLaw, Scaled
+from compartments.model.rates.links import Stay, stay_of
+from compartments.viz.transfer import rates
 from compartments.viz.transfer.geometry import THIN, Kind, Status
-from compartments.viz.transfer.rates import Drivers, merged, per_capita, terms
+from compartments.viz.transfer.rates import by_producer, is_constant, merged, per_capita
 from compartments.viz.typeset import Text, words
 
 MOST_INFLUENCES = 20
@@ -49,6 +59,8 @@ class Link:
     status: Status = ""
     width: float = THIN
     label: Text | None = None
+    #: For the end of a fixed stay, what its label says in place of a rate.
+    stay: Text | None = None
 
     @property
     def ends(self) -> tuple[str, ...]:
@@ -96,14 +108,12 @@ def read_model(
     model: Model, statuses: Mapping[str, Status], births_and_deaths: bool, influences: bool | None
 ) -> Schematic:
     """The nodes and links of a model, with no labels yet."""
-    drivers = Drivers(model)
-    links = [x for flow in model.flows.values() for x in _links(model, flow, drivers)]
+    links = [x for flow in model.flows.values() for x in _links(model, flow)]
     links += [
         Link("pulse", x.source, x.target, (x.name,), x.share * Name(x.source), x.share)
         for x in model.events
         if isinstance(x, Pulse)
     ]
-    pools = _pools(model, links, drivers.counted)
     if not births_and_deaths:
         links = [x for x in links if not x.is_stub or x.drivers or x.infection or x.kind == "pulse"]
     if influences is False:
@@ -117,8 +127,8 @@ def read_model(
     elif influences is None:
         arrows, shared = _without_shared_influences(arrows)
         key += shared
-    read = set[str]().union(*(model.reads(link.rate) for link in links)) if drivers.constant else ()
-    unseen = [x for x in model.compartments if x in drivers.constant and x in read][:8]
+    read = model.reads(*(link.rate for link in links))
+    unseen = [x for x in model.compartments if x in read and is_constant(model, x)][:8]
     if unseen:
         key.append((r",\ ".join(map(name_to_latex, unseen)) + r"\ \mathrm{constant}",))
     groups = _named_groups(links)
@@ -126,7 +136,7 @@ def read_model(
         name: Node(
             name,
             x.infected,
-            name in pools,
+            name in model.roles.pools,
             status=statuses.get(name, ""),
             stratum=x.stratum.labels if x.stratum else groups.get(name, ()),
         )
@@ -136,8 +146,8 @@ def read_model(
     return Schematic(nodes, arrows, tuple(key))
 
 
-def _links(model: Model, flow: Flow, drivers: Drivers) -> Iterator[Link]:
-    rate, source = model.rate(flow.name), flow.source
+def _links(model: Model, flow: Flow) -> Iterator[Link]:
+    rate, source, stay = model.rate(flow.name), flow.source, stay_of(flow)
 
     def link(kind: Kind, start: str | None, part: Expression, by: dict[str, bool]) -> Link:
         return Link(
@@ -148,29 +158,34 @@ def _links(model: Model, flow: Flow, drivers: Drivers) -> Iterator[Link]:
             part,
             per_capita(model, part, source) if source else part,
             infection=model.is_infection(flow),
-            delayed=flow.transit is not None or (_is_lagged(model, part) and not any(by.values())),
+            delayed=bool(stay or flow.transit)
+            or (_is_lagged(model, part) and not any(by.values())),
             drivers=tuple(by.items()),
+            stay=_stay_label(flow.rate) if stay else None,
         )
 
-    def others(part: Expression) -> dict[str, bool]:
-        return {k: late for k, late in drivers.of(part).items() if k != (source or flow.target)}
-
     if source is not None:
-        yield link("transfer" if flow.target else "outflow", source, rate, others(rate))
-    elif any(is_op(term, "neg") for term in terms(rate)):
-        yield link("inflow", None, rate, others(rate))
-    else:
-        for term in terms(rate):
-            if len(by := others(term)) == 1:
-                yield link("production", next(iter(by)), term, {})
-            else:
-                yield link("inflow", None, term, by)
+        kind: Kind = "transfer" if flow.target else "outflow"
+        # The end of a fixed stay follows from the inflow, which has influences of its own.
+        yield link(kind, source, rate, {} if stay else rates.influences(model, rate, source))
+        return
+    for producer, part in by_producer(model, rate, str(flow.target)):
+        if producer:
+            yield link("production", producer, part, {})
+        else:
+            yield link("inflow", None, part, rates.influences(model, part, flow.target))
+
+
+def _stay_label(law: RateLaw) -> Text:
+    """``after tau``, with the share that takes this way out."""
+    if isinstance(law, Scaled):
+        return Text(rf"{as_expression(law.factor).latex()},\ {_stay_label(law.law).source}")
+    length = as_expression(law.length).latex() if isinstance(law, Stay) else "stay"
+    return Text(phrase("after").removeprefix(r"\ ") + length)
 
 
 def _is_lagged(model: Model, rate: Expression) -> bool:
-    quantities = model.meaning.quantities
-    read = [rate, *(quantities[name] for name in model.reads(rate) if name in quantities)]
-    return any(isinstance(node, Past) for each in read for node in each.walk())
+    return any(isinstance(node, Past) for node in forms_of(model).nodes(rate))
 
 
 def _uninfluenced(link: Link) -> Link:
@@ -226,47 +241,13 @@ def _named_groups(links: list[Link]) -> dict[str, tuple[tuple[str, str], ...]]:
     return {name: (("", suffix),) for name, (_, suffix) in parts.items()}
 
 
-def _pools(model: Model, links: list[Link], counted: set[str]) -> set[str]:
-    """The marked pools, and lone compartments that a population feeds without joining them."""
-    pools = {name for name, x in model.compartments.items() if x.pool}
-    people = {end for link in links if link.moves for end in link.ends}
-    feeders: dict[str, set[str]] = {}
-    for link in links:
-        if link.target is None or link.target in people | counted:
-            continue
-        by = {link.source} if link.source else {name for name, _ in link.drivers}
-        # An inflow such as a*I*(1 - Y) infects the rest of a population that Y is a share of.
-        if by and (link.infection or -Name(link.target) in link.rate.walk()):
-            counted = counted | {link.target}
-        feeders.setdefault(link.target, set()).update(by)
-    while fed := {k for k, by in feeders.items() if by & (people | pools)} - pools - counted:
-        pools |= fed
-    return pools | _staged_pools(links, counted)
-
-
-def _staged_pools(links: list[Link], counted: set[str]) -> set[str]:
-    """Compartments that pass on among themselves only what people shed, as ageing bacteria."""
-    found = set[str]()
-    transfers = nx.Graph(x.ends for x in links if x.moves)
-    for group in nx.connected_components(transfers):
-        others = transfers.nodes - group
-        entering = [x for x in links if x.target in group]
-        sources = [x for x in entering if not x.moves]
-        if (
-            sources
-            and group.isdisjoint(counted)
-            and not any(x.infection or x.drivers for x in entering)
-            and all(x.kind == "production" and x.source in others for x in sources)
-            and not any(-Name(name) in x.rate.walk() for x in sources for name in group)
-        ):
-            found |= group
-    return found
-
-
 def _merged(links: list[Link]) -> tuple[Link, ...]:
     groups: dict[object, list[Link]] = {}
     for link in links:
-        apart = link.flows if link.kind == "pulse" else link.delayed, link.status == "removed"
+        apart = (
+            link.flows if link.kind == "pulse" or link.stay else link.delayed,
+            link.status == "removed",
+        )
         modulated = link.is_stub and bool(link.drivers)
         alike = link.kind, link.source, link.target, link.infection, modulated, apart
         groups.setdefault(alike, []).append(link)

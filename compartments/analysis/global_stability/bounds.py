@@ -8,13 +8,13 @@ from typing import Any
 import attrs
 import networkx as nx
 
-from compartments.analysis.r0.seed import unread
 from compartments.analysis.steady_states.equations import checked_time
 from compartments.model.display import Block, Displayed
 from compartments.model.errors import ModelError, NoClosedFormError, listing, unknown
-from compartments.model.expressions.expression import add
+from compartments.model.expressions.expression import Name, add
 from compartments.model.expressions.names import spell
 from compartments.model.model import Model, as_model
+from compartments.model.rates.forms import forms_of
 
 Formula = Any
 MOST_MEMBERS = 200
@@ -66,7 +66,7 @@ def population_bound(
 ) -> PopulationBound:
     """Add up the equations ``of`` some compartments, and bound their total by comparison.
 
-    By default they are all but pools, signed variables and counters that are filled from outside.
+    By default they are all that hold individuals (see ``model.roles``), but for signed variables.
     The signs of coefficients are taken at the model's values.
 
     >>> population_bound(library.load("mokati")).bound
@@ -119,29 +119,24 @@ def population_bound(
 
 
 def _populations(model: Model, members: tuple[str, ...]) -> list[list[str]]:
-    """The sets of members that flows join, such as hosts and vectors."""
-    joined = nx.weakly_connected_components(model.graph.subgraph(members))
-    groups = ([name for name in members if name in group] for group in joined)
-    return sorted(groups, key=lambda group: members.index(group[0]))
+    """The members of each population, such as hosts and vectors."""
+    groups = ([name for name in each if name in members] for each in model.roles.populations)
+    return [group for group in groups if group]
 
 
 def _is_sum(model: Model, name: str, members: tuple[str, ...]) -> bool:
-    if name not in model.definitions:
-        return False
-    terms = str(model.definitions[name].expression).split(" + ")
-    return sorted(terms) == sorted(members)
+    terms = forms_of(model).members(Name(name)) if name in model.definitions else None
+    return sorted(terms or ()) == sorted(members)
 
 
 def _members(model: Model, of: Iterable[str] | None) -> tuple[str, ...]:
     parts = model.compartments
     if of is None:
-        entered = {flow.target for flow in model.flows.values() if flow.source}
-        tallies = unread(model) - entered
-        members = [k for k, x in parts.items() if not (x.pool or x.signed or k in tallies)]
-        living = [k for k in members if k not in unread(model)]
+        roles = model.roles
+        members = [x for x in roles.individuals if not parts[x].signed]
         # With births, a class that only receives (the dead) grows for ever.
-        if any(flow.source is None and flow.target in living for flow in model.flows.values()):
-            members = living
+        if any(flow.target in members for flow in model.inflows(None)):
+            members = [x for x in members if not roles.exchange.is_dead_end(x)]
     else:
         members = list(dict.fromkeys(spell(str(x)) for x in ([of] if isinstance(of, str) else of)))
     for name in members:

@@ -2,64 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
 from compartments.analysis.numerics import spectra
-from compartments.analysis.r0.seed import populations
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.system import System, compile_model
 from compartments.model.errors import NextGenerationError, listing, shorten
 from compartments.model.expressions.expression import Past
-from compartments.model.expressions.latex import name_parts
 from compartments.model.expressions.names import TIME
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
 from compartments.model.parts import Flow
+from compartments.model.rates.forms import forms_of
+from compartments.model.rates.links import stay_of
+from compartments.model.roles.infected import cycles_of
 
-_USUAL_STEMS = {"e", "i", "a", "l", "exposed", "latent", "infected", "infectious", "infective"}
-_USUAL_STEMS |= {"asymptomatic", "symptomatic", "presymptomatic", "carrier", "virus"}
+_MOST_FLOWS_FOR_A_HINT = 2000
 
 
 def quoted(model: Model, flow: Flow) -> str:
     return f"{shorten(flow.name)!r} ({shorten(str(model.rate(flow.name)))})"
 
 
-def likely_infected(model: Model) -> list[str]:
-    """A guess, for messages: what lies between a contact's target and the class that drives it."""
-    transfers = nx.DiGraph(
-        (x.source, x.target) for x in model.flows.values() if x.source and x.target
-    )
-    found = set[str]()
-    for flow in list(model.flows.values())[:2000]:
-        if flow.source and flow.target:
-            rate = model.rate(flow.name)
-            below = {
-                x
-                for node in rate.walk()
-                if getattr(node, "op", "") == "/"
-                for x in node.children[1].names()
-            }
-            drivers = model.reads(*(set(rate.names()) - below)) - {flow.source}
-            onward = transfers.subgraph(set(transfers) - {flow.source})
-            for driver in drivers & set(onward):
-                if nx.has_path(onward, flow.target, driver):
-                    found.update(nx.shortest_path(onward, flow.target, driver))
-    usual = [name for name in model.compartments if name_parts(name)[0].lower() in _USUAL_STEMS]
-    return [name for name in model.compartments if name in found] or usual
-
-
 def check_structure(model: Model, time: float | None) -> None:
     """What can be refused from the graph alone."""
     if not model.infected:
-        guess = likely_infected(model)
+        cycles = cycles_of(model) if len(model.flows) <= _MOST_FLOWS_FOR_A_HINT else []
+        guess = [x for x in model.compartments if any(x in each.carriers for each in cycles)]
         raise NextGenerationError(
             "No compartment is marked as infected, so there is no R0. Mark those that carry the "
-            "infection with infected=True" + (f" (likely: {listing(guess)})." if guess else ".")
+            f"infection with infected=True{f' (likely: {listing(guess)})' * bool(guess)}, or load "
+            'the model with infected="auto".'
         )
     terms = infection_terms(model)
     if not terms.new.any():
@@ -77,9 +54,8 @@ def check_structure(model: Model, time: float | None) -> None:
     if mirror := model.shared("mirrored incidence", _mirrored_incidence):
         raise NextGenerationError(
             f"Flow {quoted(model, mirror[0])} removes from {mirror[0].source} those who were "
-            "infected a fixed time ago. Lags drop out of V, so that stay would be lost. Write a "
-            "latent period as one flow with transit= and survival=, and an infectious period as "
-            "a chain of stages."
+            "infected a fixed time ago. Lags drop out of V, so that stay would be lost. Write it "
+            "with the builder's stay(), or a latent period as one flow with transit= and survival=."
         )
 
 
@@ -95,27 +71,21 @@ def _timed(model: Model) -> str:
     return f"The event {model.events[0].name!r} acts at given times" if model.events else ""
 
 
-def _susceptible(model: Model) -> set[str]:
-    return {name for each in populations(model) for name in each.susceptible}
-
-
 def _mirrored_incidence(model: Model) -> list[Flow]:
     """Outflows from the infected that repeat a past incidence."""
     found = []
     for flow in model.flows.values() if model.meaning.lags else ():
-        if flow.source in model.infected:
-            rate = model.rate(flow.name)
-            quantities = model.meaning.quantities
-            parts = [rate, *(quantities[x] for x in model.reads(rate) if x in quantities)]
-            past = {x.name for part in parts for x in part.walk() if isinstance(x, Past)}
-            sources = _susceptible(model) & model.reads(*past)
+        if flow.source in model.infected and not stay_of(flow):
+            nodes = forms_of(model).nodes(model.rate(flow.name))
+            past = {x.name for x in nodes if isinstance(x, Past)}
+            sources = model.roles.transmission.susceptible & model.reads(*past)
             # An incidence vanishes with the susceptibles; a rate that only reads N does not.
             if sources and _vanishes_without(model, flow, sources):
                 found.append(flow)
     return found
 
 
-def _vanishes_without(model: Model, flow: Flow, names: set[str]) -> bool:
+def _vanishes_without(model: Model, flow: Flow, names: Set[str]) -> bool:
     values = {x: 0.0 if x in names else 0.37 for x in model.meaning.kinds}
     for name, expression in model.meaning.quantities.items():
         values[name] = expression.evaluate(values)
@@ -271,6 +241,7 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
             "susceptibles. If it is part of the incidence, write it inside the infection's rate "
             "or mark it infection=True: the threshold stays, but the value of R0 changes."
         )
+    yield from _births_in_v(model, slopes, acting)
     delayed = compile_model(model)
     if delayed.structure.lagged:
         lagged = delayed.past_jacobian.sparse(time, state, state[delayed.lagged_states], delayed.p)
@@ -282,8 +253,27 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
             )
 
 
+def _births_in_v(model: Model, slopes: Any, acting: Any) -> Iterator[str]:
+    """Infected births and the division of infected cells, which most papers count in F."""
+    terms, roles = infection_terms(model), model.roles
+    born = np.array([x.source is None and x.infection is None for x in terms.flows]) & acting
+    for n in np.flatnonzero(born):
+        flow = terms.flows[n]
+        born[n] = flow.target not in roles.pools and roles.source_of(flow) is None
+    if not born.any():
+        return
+    names = [terms.flows[n].name for n in np.flatnonzero(born)]
+    f, v = terms.matrices(slopes, also_new=born)
+    value = f"R0 = {spectra.generation_radius(f, v):.6g}" if (f < 0).sum() == 0 else "F is negative"
+    yield (
+        f"{listing((quoted(model, model.flows[x]) for x in names), 4)} adds to the infected by "
+        f"birth or division, and is counted in V. Most papers count that in F, and then {value}. "
+        f"For that convention, use builders.mark(model, {names[:12]!r}, infection=True)."
+    )
+
+
 def _incidence_in_v(model: Model) -> list[int]:
-    terms, susceptible = infection_terms(model), _susceptible(model)
+    terms, susceptible = infection_terms(model), model.roles.transmission.susceptible
     found: list[int] = []
     for position, flow in enumerate(terms.flows):
         if not terms.new[position] and flow.infection is None and not model.is_infection(flow):

@@ -14,10 +14,12 @@ from compartments.io.sbml.writer import write_model
 from compartments.io.text import warn
 from compartments.model.errors import FileError, ModelError
 from compartments.model.model import Model
+from compartments.model.rates.links import with_started_stays
+from compartments.model.roles.arrival import with_infections, with_links
 
 
 def sbml_text(model: Model) -> str:
-    return write_model(model, model_text(model))
+    return write_model(with_started_stays(model, 0), model_text(model))
 
 
 def read_sbml(
@@ -34,7 +36,7 @@ def read_sbml(
             "This SBML was changed after it was exported, so it is read as it now stands, "
             "without the scenarios, strata and pins of the original."
         )
-    return read_model(source, infected, ignore)
+    return with_links(with_infections(read_model(source, infected, ignore)))
 
 
 def _still_describes(model: Model, data: bytes, source: Any) -> bool:

@@ -142,11 +142,6 @@ def _terms(node: Expression, keep_differences: bool = False) -> list[_Term]:
     return terms
 
 
-def direct_factors(rate: Expression) -> set[str]:
-    """The names by which some term of a rate is multiplied."""
-    return {x.name for term in _terms(rate, True) for x in term.above if isinstance(x, Name)}
-
-
 def is_proportional(rate: Expression, name: str) -> bool:
     """Whether every term of a rate has a name as a factor."""
     return all(Name(name) in term.above for term in _terms(rate, True))

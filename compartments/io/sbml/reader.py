@@ -15,7 +15,7 @@ import attrs
 from compartments.io.laws import law_from_text
 from compartments.io.sbml import events as timed
 from compartments.io.sbml.document import SECONDS, marks, refuse
-from compartments.io.sbml.flows import Transfer, direct_factors, is_proportional, rule_transfers
+from compartments.io.sbml.flows import Transfer, is_proportional, rule_transfers
 from compartments.io.sbml.formulas import as_test, bounded
 from compartments.io.sbml.symbols import Symbols, unique
 from compartments.io.text import warn, within
@@ -289,13 +289,7 @@ class _Reader:
 
     def flow(self, name: str, transfer: Transfer) -> Flow:
         source, target, rate = transfer.source, transfer.target, transfer.rate
-        infection = None
-        if source is None and target in self.infected:
-            # Contact with the uninfected is an infection even where the file does not use them up.
-            whole = self.opened(rate)
-            contact = direct_factors(whole) & self.states - self.infected
-            infection = True if contact and self.infected & set(whole.names()) else None
-        return Flow(name, source, target, Formula(rate), infection, survival=transfer.survival)
+        return Flow(name, source, target, Formula(rate), survival=transfer.survival)
 
 
 def _kept_events(source: Any, ignore: Collection[str]) -> dict[str, Any]:

@@ -22,6 +22,10 @@ from compartments.model.expressions.parser import parse
 Change = Callable[[Expression], Expression]
 
 
+def unchanged(expression: Expression) -> Expression:
+    return expression
+
+
 class RateLaw:
     """How fast a flow runs. A law of your own is a frozen attrs class with a ``formula``.
 

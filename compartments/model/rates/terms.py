@@ -11,11 +11,10 @@ from fractions import Fraction
 
 from compartments.model.errors import ExpressionError, shorten
 from compartments.model.expressions.expression import Expression, Name, Number, Past, add, is_op
-from compartments.model.rates.forms import product
+from compartments.model.rates.factors import product, whole_power
 from compartments.model.resolved import LARGEST_EXPANSION
 
 MOST_TERMS = 5000
-_POWERS: dict[Expression, int] = {Number(float(power)): power for power in range(1, 7)}
 LARGEST_BITS = 1000
 
 Monomial = frozenset[tuple[Expression, int]]
@@ -89,8 +88,9 @@ class Expander:
             return _multiplied(node, map(self.terms, children))
         if is_op(node, "/"):
             return _multiplied(node, [self.terms(children[0]), self._reciprocal(children[1])])
-        if is_op(node, "^") and children[1] in _POWERS:
-            return _multiplied(node, [self.terms(children[0])] * _POWERS[children[1]])
+        if power := whole_power(node):
+            base = self.terms(children[0]) if power > 0 else self._reciprocal(children[0])
+            return _multiplied(node, [base] * abs(power))
         shape = (
             node.name
             if isinstance(node, Name | Past)
@@ -101,6 +101,12 @@ class Expander:
     def _reciprocal(self, node: Expression) -> Terms:
         if is_op(node, "*"):
             return _multiplied(node, map(self._reciprocal, node.children))
+        if power := whole_power(node):
+            base = self._reciprocal(node.children[0]) if power > 0 else self.terms(node.children[0])
+            return _multiplied(node, [base] * abs(power))
+        if is_op(node, "/"):
+            above, below = node.children
+            return _multiplied(node, [self._reciprocal(above), self.terms(below)])
         if len(terms := self.terms(node)) == 1:
             return {inverse(monomial): 1 / weight for monomial, weight in terms.items()}
         for name, total in self.totals.items():
@@ -117,7 +123,7 @@ class Expander:
             return -1 if not ranks else ranks[0] if isinstance(factor, Name) else len(rank)
 
         def term(monomial: Monomial, weight: Fraction, *brackets: Expression) -> Expression:
-            pairs = sorted(monomial, key=lambda pair: self._order[pair[0]])
+            pairs = sorted(monomial, key=lambda pair: self._order.get(pair[0], len(self._order)))
             above = [x if power == 1 else x**power for x, power in pairs if power > 0]
             below = [x if power == -1 else x**-power for x, power in pairs if power < 0]
             if any(place(x) < 0 for x in above):

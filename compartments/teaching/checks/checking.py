@@ -11,12 +11,13 @@ import numpy as np
 from compartments.model.errors import unknown
 from compartments.model.expressions.names import spell
 from compartments.model.model import Model, as_model
-from compartments.model.rates.drivers import Drivers
-from compartments.teaching.checks.findings import Findings, Kind, base_name
+from compartments.model.parts import base_name
+from compartments.teaching.checks.findings import Findings, Kind
 from compartments.teaching.checks.flows import lost_transfers, outflows
 from compartments.teaching.checks.formulas import doubled_factors, shadowed_constants
 from compartments.teaching.checks.marks import missing_marks
 from compartments.teaching.checks.parts import short_totals, unreachable, unused_parameters
+from compartments.teaching.checks.samples import Trial
 from compartments.teaching.checks.units import disagreeing_units
 
 _CHECKS = (
@@ -50,7 +51,7 @@ def check(model: Model | nx.DiGraph, *, skip: str | Iterable[str] = ()) -> Findi
         if name not in known and spell(name) not in known:
             raise unknown("kind of finding or part of the model", name, sorted(known))
         skipped |= {name, spell(name)}
-    drivers = Drivers(model)
+    trial = Trial(model)
     with np.errstate(all="ignore"):
-        found = [finding for each in _CHECKS for finding in each(drivers)]
+        found = [finding for each in _CHECKS for finding in each(trial)]
     return Findings(tuple(x for x in found if skipped.isdisjoint((x.kind, x.subject))))

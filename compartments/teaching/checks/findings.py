@@ -9,8 +9,6 @@ from typing import Literal
 
 import attrs
 
-from compartments.model.parts import Compartment, Flow
-
 Kind = Literal[
     "outflow", "nowhere", "unreachable", "unused", "infected", "total", "units", "twice", "constant"
 ]
@@ -64,8 +62,3 @@ class Findings:
             for x in self
         )
         return f"<p>{self._headline()}</p>" + (f"<ol>{items}</ol>" if items else "")
-
-
-def base_name(part: Compartment | Flow) -> str:
-    """The name before stratification, under which a mistake is reported once for all strata."""
-    return part.stratum.base if part.stratum else part.name

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
@@ -13,43 +12,47 @@ from compartments.model.errors import listing
 from compartments.model.expressions.expression import Expression, Name, Past, is_op
 from compartments.model.expressions.names import TIME
 from compartments.model.model import Model
-from compartments.model.parts import Flow
-from compartments.model.rates.drivers import SAMPLES, Drivers
-from compartments.teaching.checks.findings import Finding, base_name
-
-_LEAVING = re.compile(
-    r"death|mortal|\bdie[sd]?\b|dying|kill|cull|predat|harvest|emigra|decay|clear|degrad|lysis"
-)
+from compartments.model.parts import Flow, base_name
+from compartments.model.rates.forms import forms_of
+from compartments.model.rates.links import stay_of
+from compartments.teaching.checks.findings import Finding
+from compartments.teaching.checks.samples import SAMPLES, Trial
 
 
-def outflows(drivers: Drivers) -> Iterator[Finding]:
+def outflows(trial: Trial) -> Iterator[Finding]:
     reported = set[str]()
-    for flow in drivers.model.flows.values():
+    for flow in trial.model.flows.values():
         if base_name(flow) not in reported and (
-            finding := _overdrawn(drivers, flow) or _negative(drivers, flow)
+            finding := _overdrawn(trial, flow) or _negative(trial, flow)
         ):
             reported.add(base_name(flow))
             yield finding
 
 
-def _overdrawn(drivers: Drivers, flow: Flow) -> Finding | None:
-    model, source = drivers.model, flow.source
+def _overdrawn(trial: Trial, flow: Flow) -> Finding | None:
+    model, source = trial.model, flow.source
     rate = model.rate(flow.name)
-    if source is None or model.compartments[source].signed or source in drivers.factors(rate):
+    if (
+        source is None
+        or model.compartments[source].signed
+        or forms_of(model).per_head(rate, source)
+        or stay_of(flow)
+    ):
         return None
-    usual = np.nan_to_num(np.abs(drivers.sample(rate)), posinf=0).max()
-    if not (drivers.sample(rate, empty=source) > 1e-9 * usual).any():
+    usual = np.nan_to_num(np.abs(trial.sample(rate)), posinf=0).max()
+    if not (trial.sample(rate, empty=source) > 1e-9 * usual).any():
         return None
     problem = (
         f"Flow {quoted(model, flow)} goes on when {source} is empty, so {source} can turn negative."
     )
     if lags := _lags(model, rate):
         remedy = (
-            "For a fixed stay, write one flow with transit= and survival=. For a delayed response, "
+            "For a fixed stay, use stay(), or one flow with transit= and survival=. For a delayed "
+            "response, "
             f"keep {source} in the present and name what lags: Delayed(law, lag, of=...)."
         )
         inflows = [x for x in model.flows.values() if x.target == source]
-        if _is_made_of(drivers, flow, inflows):
+        if _is_made_of(trial, flow, inflows):
             # What came in a fixed time ago leaves now: sound, if the start holds those people.
             owed = _at_start(model, rate) * max(lags)
             if model.initial[source] >= owed:
@@ -68,14 +71,8 @@ def _overdrawn(drivers: Drivers, flow: Flow) -> Finding | None:
     return Finding("outflow", base_name(flow), problem, remedy)
 
 
-def _parts(model: Model, rate: Expression) -> Iterator[Expression]:
-    quantities = model.meaning.quantities
-    for part in (rate, *(quantities[x] for x in model.reads(rate) if x in quantities)):
-        yield from part.walk()
-
-
 def _lags(model: Model, rate: Expression) -> list[float]:
-    past = [x for x in _parts(model, rate) if isinstance(x, Past)]
+    past = [x for x in forms_of(model).nodes(rate) if isinstance(x, Past)]
     return [float(x.lag.evaluate(model.constants)) for x in past]
 
 
@@ -86,18 +83,22 @@ def _at_start(model: Model, rate: Expression) -> float:
     return float(rate.evaluate(values))
 
 
-def _negative(drivers: Drivers, flow: Flow) -> Finding | None:
-    model, target = drivers.model, flow.target
+def _negative(trial: Trial, flow: Flow) -> Finding | None:
+    model, target = trial.model, flow.target
     rate = model.meaning.arrivals[flow.name]
-    if target is None or model.compartments[target].signed or target in drivers.factors(rate):
+    if (
+        target is None
+        or model.compartments[target].signed
+        or forms_of(model).per_head(rate, target)
+    ):
         return None
     names = rate.names()
     if any(x in model.compartments and model.compartments[x].signed for x in names):
         return None
-    if not any((drivers.sample(x, empty=target) < 0).any() for x in _signed_factors(model, rate)):
+    if not any((trial.sample(x, empty=target) < 0).any() for x in _signed_factors(model, rate)):
         return None
-    usual = np.nan_to_num(np.abs(drivers.sample(rate)), posinf=0).max()
-    if not (drivers.sample(rate, empty=target) < -1e-9 * usual).all():
+    usual = np.nan_to_num(np.abs(trial.sample(rate)), posinf=0).max()
+    if not (trial.sample(rate, empty=target) < -1e-9 * usual).all():
         return None
     return Finding(
         "outflow",
@@ -120,46 +121,42 @@ def _signed_factors(model: Model, node: Expression) -> Iterator[Expression]:
         yield node
 
 
-def _is_made_of(drivers: Drivers, flow: Flow, others: Sequence[Flow], *more: Expression) -> bool:
+def _is_made_of(trial: Trial, flow: Flow, others: Sequence[Flow], *more: Expression) -> bool:
     """Whether a flow's rate is a weighted sum of some others' and of ``more``, lags aside."""
     if not others:
         return False
-    terms = [*(drivers.model.rate(x.name) for x in (flow, *others[: SAMPLES // 2])), *more]
-    rates = np.nan_to_num([drivers.sample(x) for x in terms], posinf=0, neginf=0)
+    terms = [*(trial.model.rate(x.name) for x in (flow, *others[: SAMPLES // 2])), *more]
+    rates = np.nan_to_num([trial.sample(x) for x in terms], posinf=0, neginf=0)
     rates /= np.abs(rates).max(axis=1, keepdims=True).clip(1e-300)
     weights = np.linalg.lstsq(rates[1:].T, rates[0])[0]
     return bool(np.abs(weights @ rates[1:] - rates[0]).max() < 1e-8)
 
 
 def is_undeclared_exit(model: Model, flow: Flow) -> bool:
-    """Whether people leave the model by a flow that neither its mark nor its words call a death."""
-    if flow.target or not flow.source or flow.death or model.compartments[flow.source].pool:
-        return False
-    named = [x for x in model.rate(flow.name).names() if x in model.parameters]
-    words = [flow.name, flow.description, *(model.parameters[x].description for x in named)]
-    # One rate may hold a death and something else, so every parameter must say so.
-    leaving = [bool(_LEAVING.search(x.lower().replace("_", " "))) for x in words]
-    return not (any(leaving[:2]) or (named and all(leaving[2:])))
+    """Whether individuals leave the model by a flow that is not declared a death."""
+    return flow.target is None and not flow.death and flow.source in model.roles.population
 
 
-def lost_transfers(drivers: Drivers) -> Iterator[Finding]:
+def lost_transfers(trial: Trial) -> Iterator[Finding]:
     """Exits that another compartment drives, and for which nothing gains."""
-    model, reported = drivers.model, set[str]()
+    model, reported = trial.model, set[str]()
     driven = defaultdict[str, list[Flow]](list)
     for flow in model.flows.values():
         if flow.target is not None:
-            groups = {group for need in drivers.of_flows[flow.name] for group in need}
+            groups = {group for need in trial.drivers.of_flows[flow.name] for group in need}
             for name in {name for group in groups if len(group) == 1 for name in group}:
                 driven[name].append(flow)
     for flow in model.flows.values():
         if base_name(flow) in reported or not flow.source or not is_undeclared_exit(model, flow):
             continue
         source = flow.source
-        meetings = [x for x in drivers.of_flows[flow.name] if len(x) > 1]
+        meetings = [x for x in trial.drivers.of_flows[flow.name] if len(x) > 1]
         others = {x for need in meetings for group in need if source not in group for x in group}
         # A virion is used up by the infection that it causes in another compartment.
         gains = [x for x in driven[source] if x.source != source]
-        if not others or _is_made_of(drivers, flow, gains, Name(source)):
+        # Crowding by the whole population is no other compartment's doing.
+        others &= model.roles.drivers(model.rate(flow.name)) if others else set()
+        if not others or _is_made_of(trial, flow, gains, Name(source)):
             continue
         reported.add(base_name(flow))
         yield Finding(

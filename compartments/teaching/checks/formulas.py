@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterator
 from compartments.analysis.r0.conditions import quoted
 from compartments.model.expressions.expression import Expression, Name, is_op
 from compartments.model.model import Model
-from compartments.model.rates.drivers import Drivers
+from compartments.model.parts import base_name
 from compartments.model.rates.law import Delayed, Formula, LawSum, RateLaw, Scaled
-from compartments.teaching.checks.findings import Finding, base_name
+from compartments.teaching.checks.findings import Finding
+from compartments.teaching.checks.samples import Trial
 
 
 def _named_laws(law: RateLaw) -> Iterator[RateLaw]:
@@ -33,9 +34,9 @@ def _multiplied(node: Expression, above: bool = True) -> Counter[tuple[str, bool
     return found
 
 
-def doubled_factors(drivers: Drivers) -> Iterator[Finding]:
+def doubled_factors(trial: Trial) -> Iterator[Finding]:
     """An argument of a named law that holds a factor which the law puts in itself."""
-    model, found = drivers.model, dict[str, Finding]()
+    model, found = trial.model, dict[str, Finding]()
     for flow in model.flows.values():
         for law in _named_laws(flow.rate):
             whole = _multiplied(law.expression(flow.source, flow.target))
@@ -80,10 +81,10 @@ def _is_power_of_e(node: Expression) -> bool:
     return is_op(node, "^") and node.children[0] == Name("e") and bool(node.children[1].children)
 
 
-def shadowed_constants(drivers: Drivers) -> Iterator[Finding]:
-    for where in own_pi_in_angles(drivers.model)[:1]:
+def shadowed_constants(trial: Trial) -> Iterator[Finding]:
+    for where in own_pi_in_angles(trial.model)[:1]:
         problem = f"In {where}, the pi in an angle is the model's own, not 3.14159..."
         yield Finding("constant", "pi", problem, "Write pi() for the number.")
-    for where in _uses(drivers.model, "e", math.e, _is_power_of_e)[:1]:
+    for where in _uses(trial.model, "e", math.e, _is_power_of_e)[:1]:
         problem = f"In {where}, e^ is a power of the model's own e, not of 2.71828..."
         yield Finding("constant", "e", problem, "Write exp(...) for the exponential.")

@@ -11,23 +11,25 @@ import networkx as nx
 from compartments.analysis.r0.conditions import quoted
 from compartments.model.errors import listing
 from compartments.model.events import Pulse
-from compartments.model.expressions.expression import Name, Term, is_op
+from compartments.model.expressions.expression import Name, Term
 from compartments.model.expressions.latex import name_parts
 from compartments.model.model import Model
-from compartments.model.parts import OUTSIDE
-from compartments.model.rates.drivers import Drivers
-from compartments.teaching.checks.findings import Finding, base_name
+from compartments.model.parts import OUTSIDE, base_name
+from compartments.model.rates.factors import factors
+from compartments.model.rates.forms import forms_of
+from compartments.teaching.checks.findings import Finding
 from compartments.teaching.checks.flows import is_undeclared_exit
+from compartments.teaching.checks.samples import Trial
 
 
-def _supply(drivers: Drivers) -> nx.DiGraph:
+def _supply(trial: Trial) -> nx.DiGraph:
     """Who can fill whom. The infected may start at 0, as they do when only R0 is wanted."""
-    model = drivers.model
+    model = trial.model
     supply = nx.empty_graph([OUTSIDE, *model.compartments], nx.DiGraph)
     for flow in model.flows.values():
         if flow.target is not None:
             seeded = flow.source or model.compartments[flow.target].infected
-            if seeded or flow.target not in drivers.factors(model.rate(flow.name)):
+            if seeded or not forms_of(model).per_head(model.rate(flow.name), flow.target):
                 supply.add_edge(flow.source or OUTSIDE, flow.target)
     for event in model.events:
         if not isinstance(event, Pulse):
@@ -37,8 +39,8 @@ def _supply(drivers: Drivers) -> nx.DiGraph:
     return supply
 
 
-def unreachable(drivers: Drivers) -> Iterator[Finding]:
-    model, supply = drivers.model, _supply(drivers)
+def unreachable(trial: Trial) -> Iterator[Finding]:
+    model, supply = trial.model, _supply(trial)
     spreads = any(map(model.is_infection, model.flows.values()))
     unfed = {name for name in model.infected if spreads and not supply.in_degree(name)}
     starts = {name for name, size in model.initial.items() if size != 0}
@@ -80,8 +82,8 @@ def _how_to_fill(model: Model, name: str, empty: bool) -> str:
     return remedy
 
 
-def unused_parameters(drivers: Drivers) -> Iterator[Finding]:
-    model = drivers.model
+def unused_parameters(trial: Trial) -> Iterator[Finding]:
+    model = trial.model
     uses: list[Term] = [*model.meaning.arrivals.values(), *model.meaning.lags]
     uses += [Name(name) for name in model.definitions]
     uses += [x.initial for x in model.compartments.values()]
@@ -100,21 +102,18 @@ def unused_parameters(drivers: Drivers) -> Iterator[Finding]:
         yield Finding("unused", name, f"Parameter {name} has no effect: nothing reads it.", remedy)
 
 
-def short_totals(drivers: Drivers) -> Iterator[Finding]:
+def short_totals(trial: Trial) -> Iterator[Finding]:
     """A total that an incidence divides by, and that skips a class between two of its members."""
-    model = drivers.model
+    model = trial.model
     skipped = defaultdict[str, dict[str, str]](dict)
-    members = functools.cache(model.reads)
-    sums = {
-        name
-        for name, each in model.definitions.items()
-        if is_op(each.expression, "+") and all(type(x) is Name for x in each.expression.children)
-    }
+    members, forms = functools.cache(model.reads), forms_of(model)
     for flow in filter(model.is_infection, model.flows.values()):
         if flow.source is None or flow.target is None:
             continue
-        divisors = (x.children[1] for x in model.rate(flow.name).walk() if is_op(x, "/"))
-        for total in (x.name for x in divisors if isinstance(x, Name) and x.name in sums):
+        divisors = (x for node in model.rate(flow.name).walk() for x in factors(node)[2])
+        for total in (
+            x.name for x in divisors if isinstance(x, Name) and forms.body(x) and forms.members(x)
+        ):
             for name in {flow.source, flow.target} - members(total):
                 sides = model.graph.pred[name], model.graph.succ[name]
                 if not any(map(members(total).isdisjoint, sides)):

@@ -18,9 +18,10 @@ from compartments.model.expressions.expression import ONE, Apply, Expression, Na
 from compartments.model.expressions.names import TIME
 from compartments.model.expressions.operations import COMPARISONS
 from compartments.model.model import Model
-from compartments.model.rates.drivers import Drivers
+from compartments.model.parts import base_name
 from compartments.model.units import Unit, product, read_units
-from compartments.teaching.checks.findings import Finding, base_name
+from compartments.teaching.checks.findings import Finding
+from compartments.teaching.checks.samples import Trial
 
 _ROUNDING = 0.02
 """A month may be 30 days, and a year 52 weeks."""
@@ -68,8 +69,8 @@ def _unknowns(unit: Unit) -> list[str]:
     return [word for word in unit.powers if word[0] == "[" or word == units.TIME]
 
 
-def disagreeing_units(drivers: Drivers) -> Iterator[Finding]:
-    model = drivers.model
+def disagreeing_units(trial: Trial) -> Iterator[Finding]:
+    model = trial.model
     tables = model.compartments, model.parameters, model.definitions
     written = {name: x.units for table in tables for name, x in table.items() if x.units.strip()}
     if not written:

@@ -93,12 +93,16 @@ def test_what_cannot_be_told_is_a_warning():
     assert r0(mixed) == pytest.approx(1.8)
 
 
-def test_susceptibles_that_are_multiplied_out_are_refused():
+def test_susceptibles_that_are_multiplied_out_are_factored_or_else_refused():
     model = B.replace_flow(read(PAIRS[0][0]), "infection", "b*I - b*I^2/N")
+    assert_alike(*(B.stratify(x, "a", 2, contacts=C) for x in (model, read(SIS))))
+    assert_alike(*(B.add_quarantine(x, 0.05) for x in (model, read(SIS))))
+    terms = "b*I + k*E - (b*I*I + b*I*E + b*I*R + k*E*I + k*E*E + k*E*R)/N"
+    model = B.replace_flow(read(PAIRS[3][0]), "infection", terms)
     with pytest.raises(cm.ModelError, match="as a product"):
         B.stratify(model, "a", 2)
     with pytest.raises(cm.ModelError, match="as a product"):
-        B.add_quarantine(model, 1)
+        B.add_quarantine(model, 1, source="I")
 
 
 def test_the_recovered_may_be_the_unwritten_class():

@@ -146,9 +146,13 @@ def test_a_driven_exit_is_found_in_any_form(rate):
     assert found(model) == [("nowhere", "out_of_S")]
 
 
-def test_an_exit_named_as_a_death_is_taken_at_its_word():
-    b = builders.ModelBuilder.from_model(written(*SIR))
-    assert found(b.flow("I", None, "gamma*I*R", "immune_killing").build()) == []
+@pytest.mark.parametrize("name", ["immune_killing", "death", "muerte", "skill"])
+def test_only_the_mark_says_that_an_exit_is_a_death(name):
+    def with_exit(**marks):
+        return builders.add_flow(written(*SIR), "I", None, "gamma*I*R", name, **marks)
+
+    assert found(with_exit()) == [("nowhere", name)]
+    assert found(with_exit(death=True)) == []
 
 
 def test_an_unreachable_compartment_names_the_likely_flow_and_what_lies_beyond():

@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 import sympy
 
-from compartments.analysis import symbolic_matrices as matrices
 from compartments.analysis.algebra.tidy import bounded, factored, tidy
 from compartments.analysis.r0.disease_free import DiseaseFree
 from compartments.analysis.r0.next_generation import matrix_table, next_generation
+from compartments.analysis.r0.symbolic import matrices
 from compartments.analysis.r0.symbolic.state import SymbolicState
 from compartments.compiler.algebra import Formula, exact, from_sympy, value_of
 from compartments.compiler.matrices import infection_terms
