@@ -72,6 +72,7 @@ from compartments.model.rates.law import Delayed, RateLaw
 from compartments.model.rates.laws import (
     BeddingtonDeAngelis,
     Constant,
+    Hill,
     Linear,
     Logistic,
     MassAction,
@@ -131,6 +132,7 @@ __all__ = [
     "Finding",
     "Findings",
     "Flow",
+    "Hill",
     "Interpolated",
     "LabelledMatrix",
     "Linear",

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Container, Iterable, Iterator
 from typing import NoReturn
 
 import attrs
 
-from compartments.model.errors import ExpressionError, shorten, suggestion
+from compartments.model.errors import CompartmentsWarning, ExpressionError, shorten, suggestion
 from compartments.model.expressions.expression import Apply, Expression, Name, is_op
 from compartments.model.expressions.names import (
     GREEK,
@@ -29,7 +30,7 @@ _COMMANDS = (
     _LETTERS
     | {f"var{name}": letter for name, letter in _LETTERS.items()}
     | {"cdot": "*", "times": "*", "ast": "*", "prime": "'", "partial": "d", "le": "<=", "ge": ">="}
-    | {name: f" {name}" for name in (*FUNCTIONS - {"pi"}, "ln")}
+    | {name: f" {name}" for name in FUNCTIONS if name != "pi"}
     | dict.fromkeys(("left", "right", "displaystyle", "nonumber", "notag", "rm"), "")
     | {f"{size}{side}": "" for size in ("big", "Big", "bigg", "Bigg") for side in ("", "l", "r")}
     | {"quad": "  ", "qquad": "  "}
@@ -56,7 +57,9 @@ _TOKEN = re.compile(
     r"|(?P<word>[^\W\d]\w*)|(?P<mark>\*\*|[<>!]=|\S))"
 )
 _SPELT_GREEK = re.compile("|".join(sorted(_LETTERS, key=len, reverse=True)))
-_CALLS = FUNCTIONS - {"pi"} | {"ln", "delay"}
+_CALLS = FUNCTIONS.keys() - {"pi"} | {"delay"}
+#: Text that was a product of names before a function took that spelling is a product still.
+_LATER_CALLS = {name for name, function in FUNCTIONS.items() if function.since > 1}
 
 
 @attrs.frozen
@@ -277,21 +280,22 @@ class Reader:
 
     def _split(self, word: str, exponential: bool) -> list[str]:
         """The one way to read a word as a product of known names."""
-        if spell(word) in self._known or word in _CALLS:
+        if spell(word) in self._known or word in _CALLS - _LATER_CALLS:
             return [spell(word)]
         if len(word) > LONGEST_NAME:
             self._fail(f"{shorten(word)!r} is too long. Put spaces between its names.")
-        whole = {i for x in _SPELT_GREEK.finditer(word) for i in range(x.start() + 1, x.end())}
-        ways: dict[int, list[list[str]]] = {0: [[]]}
-        for end in (x for x in range(1, len(word) + 1) if x not in whole):
-            found = []
-            for start, earlier in ways.items():
-                piece, is_last = word[start:end], end == len(word)
-                special = is_last and (piece in _CALLS or (piece == "e" and exponential))
-                names = self._meanings(piece) or [piece] * special
-                found += [[*way, name] for way in earlier for name in names]
-            if found:
-                ways[end] = found[:2]
+        ways = self._ways(word, exponential, _CALLS - _LATER_CALLS)
+        if len(word) not in ways:
+            if word in _CALLS:
+                return [word]
+            ways = self._ways(word, exponential, _CALLS)
+        elif word in _CALLS and word not in self.products:
+            warnings.warn(
+                f"{word} was read as {'*'.join(ways[len(word)][0])}. If it is the function, "
+                "rename one of those names.",
+                CompartmentsWarning,
+                stacklevel=2,
+            )
         readings = ["*".join(way) for way in ways.get(len(word), [])]
         if len(readings) > 1:
             self._fail(f"{word!r} may be {readings[0]} or {readings[1]}. Write the one you mean.")
@@ -303,6 +307,23 @@ class Reader:
                 f"parameter a value. {suggestion(rest, sorted(self._declared))}"
             )
         return self.products.setdefault(word, ways[len(word)][0])
+
+    def _ways(
+        self, word: str, exponential: bool, calls: Container[str]
+    ) -> dict[int, list[list[str]]]:
+        """For each length, up to two ways to read that much of a word. A call may come last."""
+        whole = {i for x in _SPELT_GREEK.finditer(word) for i in range(x.start() + 1, x.end())}
+        ways: dict[int, list[list[str]]] = {0: [[]]}
+        for end in (x for x in range(1, len(word) + 1) if x not in whole):
+            found = []
+            for start, earlier in ways.items():
+                piece, is_last = word[start:end], end == len(word)
+                special = is_last and (piece in calls or (piece == "e" and exponential))
+                names = self._meanings(piece) or [piece] * special
+                found += [[*way, name] for way in earlier for name in names]
+            if found:
+                ways[end] = found[:2]
+        return ways
 
 
 def _is_atom(token: str) -> bool:

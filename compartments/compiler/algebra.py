@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -23,47 +22,24 @@ from compartments.model.expressions.expression import (
     multiply,
 )
 from compartments.model.expressions.names import TIME
-from compartments.model.expressions.operations import UNARY
+from compartments.model.expressions.operations import OPERATIONS, TESTS
 from compartments.model.model import Model
 
 Formula = Any
 LARGEST_FORMULA = 20_000
-_LARGEST_EXACT_POWER = 12
+#: sympy recurses several frames for each level of a formula, and Python's stack holds 1,000.
+_DEEPEST_FORMULA = 80
+#: A fraction is printed as a decimal if it ends within so many places, or has a larger denominator.
+_MOST_PLACES, _LARGEST_DENOMINATOR = 30, 10**12
+#: In a product, a denominator below this goes under the line: x/4 reads better than 0.25*x.
+_SMALL_DENOMINATOR = 20
 _T = sympy.Symbol(TIME)
-
-_RENAMED = {"abs": "Abs", "ceil": "ceiling", "min": "Min", "max": "Max", "mod": "Mod"}
-_FUNCTIONS = {
-    op: getattr(sympy, _RENAMED.get(op, op)) for op in (*UNARY, *_RENAMED) if op != "log10"
-}
-_TESTS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq}
-_TESTS |= {"!=": sympy.Ne}
-_LOGIC = {"and": sympy.And, "or": sympy.Or, "not": sympy.Not}
-_OPS = {function: op for op, function in (_FUNCTIONS | _TESTS | _LOGIC).items()}
+_OPS = {getattr(sympy, x.sympy): op for op, x in OPERATIONS.items() if isinstance(x.sympy, str)}
 
 
 def exact(value: float) -> Formula:
     """The rational number that a float's shortest decimal spells."""
     return sympy.Rational(repr(float(value)))
-
-
-def _power(base: Formula, exponent: Formula) -> Formula:
-    if exponent.is_Number and abs(exponent) > _LARGEST_EXACT_POWER:
-        exponent = sympy.Float(exponent)  # an exact power could have millions of digits
-    if base.is_Rational and max(abs(base.p), base.q).bit_length() > 256:
-        base = sympy.Float(base)
-    return base**exponent
-
-
-_ARITHMETIC: dict[str, Callable[..., Formula]] = {
-    "+": sympy.Add,
-    "*": sympy.Mul,
-    "neg": operator.neg,
-    "/": operator.truediv,
-    "^": _power,
-    "pi": lambda: sympy.pi,
-    "log10": lambda x: sympy.log(x) / sympy.log(10),
-    **_FUNCTIONS,
-}
 
 
 def _plain_leaf(node: Name | Past) -> Formula:
@@ -75,11 +51,14 @@ def _plain_leaf(node: Name | Past) -> Formula:
 def to_sympy(node: Expression, leaf: Callable[[Name | Past], Formula] = _plain_leaf) -> Formula:
     """A resolved expression in sympy. Names become symbols with no assumptions."""
 
+    def applied(part: Apply) -> Formula:
+        operation = OPERATIONS[part.op]
+        form, args = operation.form("sympy"), operation.arguments(part.args, value, test)
+        return getattr(sympy, form)(*args) if isinstance(form, str) else form(sympy, *args)
+
     def test(part: Expression) -> Formula:
-        if isinstance(part, Apply) and part.op in _TESTS:
-            return _TESTS[part.op](*map(value, part.args))
-        if isinstance(part, Apply) and part.op in _LOGIC:
-            return _LOGIC[part.op](*map(test, part.args))
+        if isinstance(part, Apply) and part.op in TESTS:
+            return applied(part)
         return sympy.Ne(value(part), 0)
 
     def value(part: Expression) -> Formula:
@@ -91,12 +70,7 @@ def to_sympy(node: Expression, leaf: Callable[[Name | Past], Formula] = _plain_l
             at = value(part.at)
             return exact(part.reader()(float(at))) if at.is_number else sympy.Function("table")(at)
         assert isinstance(part, Apply)
-        if part.op in _ARITHMETIC:
-            return _ARITHMETIC[part.op](*map(value, part.args))
-        if part.op == "piecewise":
-            cases = zip(map(value, part.args[:-1:2]), map(test, part.args[1::2]), strict=True)
-            return sympy.Piecewise(*cases, (value(part.args[-1]), True))
-        return sympy.Piecewise((1, test(part)), (0, True))
+        return sympy.Piecewise((1, test(part)), (0, True)) if part.op in TESTS else applied(part)
 
     return value(node)
 
@@ -132,7 +106,7 @@ def from_sympy(formula: Formula) -> Expression:
 
 def _is_short_decimal(number: Formula) -> bool:
     """Whether it ends in decimals, or is too long as a fraction anyway."""
-    return bool(10**30 % number.q == 0 or number.q > 10**12)
+    return bool(10**_MOST_PLACES % number.q == 0 or number.q > _LARGEST_DENOMINATOR)
 
 
 def _quotient(formula: Formula) -> Expression:
@@ -145,7 +119,9 @@ def _quotient(formula: Formula) -> Expression:
         )
         return -whole if coefficient.is_negative else whole
     above, below = [from_sympy(abs(coefficient))], list[Expression]()
-    if coefficient.is_Rational and (coefficient.q < 20 or not _is_short_decimal(coefficient)):
+    if coefficient.is_Rational and (
+        coefficient.q < _SMALL_DENOMINATOR or not _is_short_decimal(coefficient)
+    ):
         above, below = [as_expression(abs(coefficient.p))], [as_expression(coefficient.q)]
     for factor in sorted(rest.as_ordered_factors(), key=lambda x: not x.is_Symbol):
         base, exponent = factor.args if factor.is_Pow else (factor, sympy.S.One)
@@ -189,7 +165,7 @@ class Algebra:
 
     def written_out(self, resolved: Expression) -> Formula:
         deepest = max((self._depths.get(x, 0) for x in resolved.names()), default=0)
-        if self._size(resolved) > LARGEST_FORMULA or deepest > 80:
+        if self._size(resolved) > LARGEST_FORMULA or deepest > _DEEPEST_FORMULA:
             raise NoClosedFormError(
                 "With its named quantities written out, this formula is too large for algebra. "
                 "Use model.equations, which keeps the names, or the numeric results."

@@ -55,7 +55,7 @@ class Broadcast:
         if op == "dot":
             pairs = zip(tape.args[slot][::2], args[::2], args[1::2], strict=True)
             return total(x if which == tape.one else weight * x for which, weight, x in pairs)
-        return np.where(*args) if op == "where" else OPERATIONS[op](*args)
+        return OPERATIONS[op].numpy(*args)
 
     def gross(self, slot: int, depth: int = 4) -> Any:
         """The size that a value would have if the terms of its sums did not cancel."""

@@ -9,59 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from compartments.compiler.tape import Tape
-from compartments.model.expressions.expression import Apply, Expression, Lookup, Name, Number
-from compartments.model.expressions.parser import parse
-
-# The partial derivatives of r = op(a, b). Operations that are not listed are piecewise constant.
-_RULES = {
-    "neg": ("-1",),
-    "*": ("b", "a"),
-    "/": ("1/b", "-r/b"),
-    "^": ("piecewise(0, b == 0, b*a^(b - 1))", "piecewise(0, r == 0, r*log(a))"),
-    "min": ("a <= b", "a > b"),
-    "max": ("a >= b", "a < b"),
-    "mod": ("1", "-floor(a/b)"),
-    "exp": ("r",),
-    "log": ("1/a",),
-    "log10": ("1/(a*log(10))",),
-    "sqrt": ("0.5/r",),
-    "abs": ("piecewise(-1, a < 0, 1)",),
-    "sin": ("cos(a)",),
-    "cos": ("-sin(a)",),
-    "tan": ("1 + r*r",),
-    "sinh": ("cosh(a)",),
-    "cosh": ("sinh(a)",),
-    "tanh": ("1 - r*r",),
-    "asin": ("1/sqrt(1 - a*a)",),
-    "acos": ("-1/sqrt(1 - a*a)",),
-    "atan": ("1/(1 + a*a)",),
-    "asinh": ("1/sqrt(a*a + 1)",),
-    "acosh": ("1/sqrt(a*a - 1)",),
-    "atanh": ("1/(1 - a*a)",),
-    "where": ("0", "a != 0", "a == 0"),
-}
-
-
-def _written(tape: Tape, rule: Expression, slots: dict[str, int]) -> int:
-    if isinstance(rule, Number):
-        return tape.number(rule.value)
-    if isinstance(rule, Name):
-        return slots[rule.name]
-    assert isinstance(rule, Apply)
-    args = [_written(tape, arg, slots) for arg in rule.args]
-    if rule.op == "+":
-        return tape.sum((tape.one, arg) for arg in args)
-    if rule.op == "*":
-        return tape.product(*args)
-    if rule.op == "neg":
-        return tape.negative(args[0])
-    if rule.op == "piecewise":
-        return tape.step("where", args[1], args[0], args[2])
-    return tape.step(rule.op, *args)
+from compartments.model.errors import ExpressionError
+from compartments.model.expressions.expression import Lookup
+from compartments.model.expressions.operations import OPERATIONS
 
 
 @functools.lru_cache(maxsize=64)
 def _slopes(table: Lookup) -> Lookup:
+    """The slope between each two rows, held. A further row at each end gives the flat parts."""
     slopes = np.diff(table.values) / np.diff(table.times)
     return Lookup(table.at, (table.times[0] - 1, *table.times), (0.0, *slopes, 0.0), hold=True)
 
@@ -78,11 +33,12 @@ def partials(tape: Tape, slot: int, wanted: set[int]) -> Iterator[tuple[int, int
     elif op == "lookup":
         if args[0] in wanted and not tape.data[slot].hold:
             yield args[0], tape.step("lookup", args[0], data=_slopes(tape.data[slot]))
-    else:
-        slots = dict(zip("ab", args, strict=False), r=slot)
-        for arg, rule in zip(args, _RULES.get(op, ()), strict=False):
-            if arg in wanted:
-                yield arg, _written(tape, parse(rule), slots)
+    elif not wanted.isdisjoint(args):
+        if len(rules := OPERATIONS[op].form("derivative")) != len(args):
+            raise ExpressionError(f"{op} needs one derivative for each argument. Mend its record.")
+        for arg, rule in zip(args, rules, strict=True):
+            if arg in wanted and rule != "0":
+                yield arg, tape.rule(rule, slot)
 
 
 def gradients(tape: Tape, outputs: Sequence[int], inputs: Sequence[int]) -> list[dict[int, int]]:

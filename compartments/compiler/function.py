@@ -144,10 +144,7 @@ class Plan:
             flat = self._rows(list(itertools.chain.from_iterable(args)))
             starts = np.cumsum([0, *(len(each) // 2 for each in args)])
             return Group(op, rows, (flat[::2].copy(), flat[1::2].copy(), starts), None, varies)
-        if op == "lookup":
-            function = tape.data[slots[0]].reader()
-        else:
-            function = np.where if op == "where" else OPERATIONS[op]
+        function = tape.data[slots[0]].reader() if op == "lookup" else OPERATIONS[op].numpy
         return Group(op, rows, tuple(map(self._rows, zip(*args, strict=True))), function, varies)
 
     def _load(self, work: Array, inputs: dict[str, Array]) -> None:

@@ -7,26 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from compartments.compiler.tape import Tape
-from compartments.model.expressions.operations import COMPARISONS, UNARY
-
-_FORMS = {
-    "neg": "-{}",
-    "*": "{} * {}",
-    "/": "{} / {}",
-    "^": "math.pow({}, {})",
-    "mod": "{} % {}",
-    "min": "{0} if {0} <= {1} or {0} != {0} else {1}",
-    "max": "{0} if {0} >= {1} or {0} != {0} else {1}",
-    "and": "1.0 if {} != 0.0 and {} != 0.0 else 0.0",
-    "or": "1.0 if {} != 0.0 or {} != 0.0 else 0.0",
-    "not": "1.0 if {} == 0.0 else 0.0",
-    "where": "{1} if {0} != 0.0 else {2}",
-    **{op: f"1.0 if {{}} {op} {{}} else 0.0" for op in COMPARISONS},
-    **{op: f"math.{op}({{}})" for op in UNARY},
-    "abs": "abs({})",
-    "floor": "float(math.floor({}))",
-    "ceil": "float(math.ceil({}))",
-}
+from compartments.model.expressions.operations import OPERATIONS
 
 
 def step_source(tape: Tape, slot: int) -> str:
@@ -44,7 +25,7 @@ def step_source(tape: Tape, slot: int) -> str:
         signs = {tape.one: "+", tape.minus_one: "-"}
         pairs = zip(args[::2], args[1::2], strict=True)
         return " ".join(f"{signs.get(weight, f'+ v{weight} *')} v{x}" for weight, x in pairs)
-    return _FORMS[op].format(*(f"v{arg}" for arg in args))
+    return str(OPERATIONS[op].form("python")).format(*(f"v{arg}" for arg in args))
 
 
 def scalar_factory(tape: Tape, slots: list[int], outputs: Sequence[int]) -> Callable[..., Any]:

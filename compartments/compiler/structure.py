@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import TypeVar, cast
 
@@ -157,21 +155,7 @@ class Structure:
         if node.op == "+":
             long = len(node.args) >= _LONG_SUM
             return tape.sum([self._weighted(term, lag, long) for term in node.args])
-        args = [self._lower(arg, lag) for arg in node.args]
-        if node.op == "*":
-            return tape.product(*args)
-        if node.op == "neg":
-            return tape.negative(args[0])
-        if node.op == "pi":
-            return tape.number(math.pi)
-        if node.op == "piecewise":
-            result = args[-1]
-            for position in range(len(args) - 3, -1, -2):
-                result = tape.step("where", args[position + 1], args[position], result)
-            return result
-        if node.op in ("min", "max", "and", "or"):
-            return functools.reduce(lambda a, b: tape.step(node.op, a, b), args)
-        return tape.step(node.op, *args)
+        return tape.apply(node.op, *[self._lower(arg, lag) for arg in node.args])
 
     def _weighted(self, term: Expression, lag: int, long: bool) -> tuple[int, int]:
         """A term as (constant weight, value), so that ``c_ij*I_j/N_j`` shares ``I_j/N_j``."""

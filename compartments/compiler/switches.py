@@ -10,13 +10,17 @@ from compartments.compiler.structure import Structure
 from compartments.compiler.tape import ON_STATE, ON_TIME, Tape
 from compartments.model.errors import SimulationError
 from compartments.model.expressions.expression import Lookup
-from compartments.model.expressions.operations import COMPARISONS, UNARY, Array
+from compartments.model.expressions.operations import OPERATIONS, Array
 
 SAMPLES = 16_385
 MOST_SWITCHES = 100_000
 _SAMPLES_IN_A_CYCLE = 16
 #: How many times its average a curve's slope must be to count as a smoothed step.
 _STEEP = 8
+#: The operations that are constant between their jumps.
+_STAIRS = {name for name, x in OPERATIONS.items() if x.regime == "r"}
+#: The smooth ones that can turn a steady clock into a peak or a steep flank.
+_CURVES = {name for name, x in OPERATIONS.items() if x.shape == "smooth"} - {"*", "neg"}
 
 
 def resolution(start: float, end: float) -> float:
@@ -27,12 +31,8 @@ def resolution(start: float, end: float) -> float:
 def _regime(tape: Tape, slot: int) -> int | None:
     """A slot that is constant while this step is smooth in time."""
     op, args = tape.ops[slot], tape.args[slot]
-    if op in COMPARISONS or op in ("floor", "ceil"):
-        return slot
-    if op in ("min", "max", "abs"):
-        return tape.step("<", args[0], args[1] if op != "abs" else tape.zero)
-    if op == "mod":
-        return tape.step("floor", tape.step("/", *args))
+    if op in OPERATIONS and (regime := OPERATIONS[op].regime):
+        return tape.rule(regime, slot)
     if op == "lookup":
         times = (tape.data[slot].times[0] - 1, *tape.data[slot].times)
         rows = Lookup(tape.data[slot].at, times, tuple(map(float, range(len(times)))), hold=True)
@@ -100,7 +100,7 @@ def switches_on_state(structure: Structure) -> dict[str, list[int]]:
 def _tested_states(structure: Structure) -> dict[str, list[int]]:
     tape, tested = structure.tape, dict[int, set[int]]()
     for slot, op in enumerate(tape.ops[: len(tape.varies)]):  # another thread may be appending
-        if tape.varies[slot] & ON_STATE and (op in COMPARISONS or op in ("floor", "ceil")):
+        if tape.varies[slot] & ON_STATE and op in _STAIRS:
             tested[slot] = {tape.data[x] for x in tape.needed([slot]) if tape.ops[x] == "y"}
         elif tested and (parts := [tested[x] for x in tape.args[slot] if x in tested]):
             tested[slot] = set().union(*parts)
@@ -114,10 +114,10 @@ class _Clock:
         tape = structure.tape
         timed = [slot for slot in structure.derivatives if tape.varies[slot] & ON_TIME]
         steps = {s: _regime(tape, s) for s in tape.needed(timed) if tape.varies[s] == ON_TIME}
-        curves = [s for s in steps if steps[s] is None and tape.ops[s] in (*UNARY, "^", "/")]
+        curves = [s for s in steps if tape.ops[s] in _CURVES]
         self.regimes = structure.function([x for x in steps.values() if x is not None])
         self.curves = structure.function(curves)
-        cycling = {s for s in curves if tape.ops[s] in ("sin", "cos", "tan")}
+        cycling = {s for s in curves if OPERATIONS[tape.ops[s]].periodic}
         self.phases = structure.function([tape.args[s][0] for s in sorted(cycling)])
         #: The positions of the curves that may be smoothed steps.
         self.stepping = [n for n, s in enumerate(curves) if s not in cycling]

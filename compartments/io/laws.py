@@ -10,9 +10,10 @@ import attrs
 from compartments.io import toml
 from compartments.io.toml import Data, checked, term, term_data, typed
 from compartments.model.errors import FileError, ModelError, shorten, suggestion
-from compartments.model.expressions.expression import ZERO, Expression, Lagged, as_expression
+from compartments.model.expressions.expression import ZERO, Apply, Expression, Lagged, as_expression
 from compartments.model.expressions.names import checked_name
-from compartments.model.expressions.parser import parse
+from compartments.model.expressions.operations import OPERATIONS
+from compartments.model.expressions.parser import parse, with_calls
 from compartments.model.frozen import FrozenDict
 from compartments.model.model import Model
 from compartments.model.parts import Flow
@@ -26,6 +27,11 @@ _NAMED: dict[str, Any] = {
     for name, law in vars(laws).items()
     if isinstance(law, type) and issubclass(law, RateLaw) and law is not RateLaw
 }
+#: The laws that every reader knows by name. This list is closed: a later law is written with its
+#: formula, as a user's own is, so that the file still opens in an earlier release.
+_IN_EVERY_READER = (
+    "Constant Linear MassAction StandardIncidence Saturating BeddingtonDeAngelis Logistic"
+)
 
 
 def _frozen(values: Mapping[str, Expression]) -> Mapping[str, Expression]:
@@ -84,7 +90,7 @@ def law_data(model: Model, flow: Flow) -> Data:
         values = {key: formula_data(model, x) for key, x in law.arguments.items()}
         if kind is Formula:
             return values
-        if _NAMED.get(name) is kind:
+        if _NAMED.get(name) is kind and name in _IN_EVERY_READER.split():
             return {"law": name, **values}
         match law:
             case LawSum(terms) if kind is LawSum:
@@ -125,7 +131,9 @@ def read_law(data: Any, beside: tuple[str, ...] = (), depth: int = 0) -> RateLaw
         need("formula", optional=("arguments",))
         given = typed(data.get("arguments", {}), dict, "arguments")
         parse(typed(data["formula"], str, "formula"))
-        return SavedLaw(name, data["formula"], {checked_name(k): term(x) for k, x in given.items()})
+        return _with_formula(
+            name, data["formula"], {checked_name(k): term(x) for k, x in given.items()}
+        )
     if name == "Scaled":
         need("factor", "rate")
         return Scaled(term(data["factor"]), read_law(data["rate"], (), depth + 1))
@@ -140,6 +148,37 @@ def read_law(data: Any, beside: tuple[str, ...] = (), depth: int = 0) -> RateLaw
     need(*(key for key, x in fields.items() if x.default is attrs.NOTHING), optional=tuple(fields))
     law: RateLaw = _NAMED[name](**{key: term(data[key]) for key in fields if key in data})
     return law
+
+
+def _with_formula(name: str, formula: str, values: Mapping[str, Expression]) -> RateLaw:
+    """Our own law if name, formula and arguments all match. A user's law may have the same name."""
+    ours = _NAMED.get(name)
+    if (
+        ours
+        and getattr(ours, "formula", None) == formula
+        and values.keys() == attrs.fields_dict(ours).keys()
+    ):
+        law: RateLaw = ours(**values)
+        return law
+    return SavedLaw(name, formula, values)
+
+
+def format_needed(model: Model) -> int:
+    """The lowest version of the model file that has every function in a model's formulas."""
+    meaning, scenarios = model.meaning, model.scenarios.values()
+    written: list[object] = [x.initial for x in model.compartments.values()]
+    written += [
+        x for each in scenarios for x in (*each.initial.values(), *each.parameters.values())
+    ]
+    written += [x for each in model.events for x in (*each.times, *each.values.values())]
+    written += [*meaning.quantities.values(), *meaning.rates.values(), *meaning.arrivals.values()]
+    formulas = (
+        x.expression() if isinstance(x, Schedule) else as_expression(x)
+        for x in (*written, *meaning.lags)
+    )
+    nodes = (node for x in formulas for node in with_calls(x, meaning.kinds).walk())
+    needed = max((OPERATIONS[x.op].since for x in nodes if isinstance(x, Apply)), default=1)
+    return max(needed, format_needed(model.base)) if model.base else needed
 
 
 def as_list(value: object) -> list[Any]:

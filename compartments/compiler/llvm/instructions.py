@@ -5,6 +5,7 @@ Nothing is reordered or fused, so the results are NumPy's, infinities and NaNs i
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -13,11 +14,12 @@ from typing import Any
 from llvmlite import ir
 
 from compartments.model.expressions.expression import Lookup
-from compartments.model.expressions.operations import COMPARISONS
+from compartments.model.expressions.operations import OPERATIONS
 
 Value = Any
 DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
+#: Powers that are written as products: many times faster than ``pow``, and as good to a rounding.
+_SMALL_POWERS = 1, 2, 3
 
 
 def splat(builder: Any, value: Value, lanes: int) -> Value:
@@ -62,41 +64,30 @@ class Writer:
 
     def operation(self, op: str, args: list[Value], data: Any = None) -> Value:
         """Any step but a leaf or a ``dot``. For a power, ``data`` may give a known exponent."""
-        b, x, y = self.builder, args[0], args[-1]
-        if op in ("*", "/"):
-            return b.fmul(x, y) if op == "*" else b.fdiv(x, y)
-        if op == "neg":
-            return b.fneg(x)
-        if op == "where":
-            return b.select(self._true(x), args[1], y)
-        if op in ("min", "max"):
-            first = b.fcmp_ordered("<=" if op == "min" else ">=", x, y)
-            return b.select(b.or_(first, b.fcmp_unordered("!=", x, x)), x, y)
-        if op in COMPARISONS or op in ("and", "or", "not"):
-            return b.select(self._test(op, x, y), self.number(1.0), self.number(0.0))
-        if op in _INTRINSICS:
-            return call(b, f"llvm.{_INTRINSICS[op]}", x)
-        if op == "^" and data in (1, 2, 3):
-            return x if data == 1 else b.fmul(x, self.operation(op, args, data - 1))
-        if op == "mod":
-            rest, zero = self._by_lane(lambda *v: call(b, "fmod", *v), args), self.number(0.0)
-            opposed = b.xor(b.fcmp_ordered("<", rest, zero), b.fcmp_ordered("<", y, zero))
-            return b.select(b.and_(opposed, self._true(rest)), b.fadd(rest, y), rest)
+        if op == "^" and data in _SMALL_POWERS:
+            return functools.reduce(self.builder.fmul, [args[0]] * int(data))
         if op == "lookup":
-            reader = _table_reader(b.module, data)
-            return self._by_lane(lambda at: b.call(reader, [at]), args)
-        return self._by_lane(lambda *v: call(b, "pow" if op == "^" else op, *v), args)
+            reader = _table_reader(self.builder.module, data)
+            return self._by_lane(lambda at: self.builder.call(reader, [at]), args)
+        form = OPERATIONS[op].form("llvm")
+        return self.call(form, *args) if isinstance(form, str) else form(self, *args)
 
-    def _true(self, value: Value) -> Value:
-        return self.builder.fcmp_unordered("!=", value, self.number(0.0))
+    def call(self, name: str, *args: Value) -> Value:
+        """An intrinsic takes whole vectors; a function of the C library takes a lane at a time."""
+        if name.startswith("llvm."):
+            return call(self.builder, name, *args)
+        return self._by_lane(functools.partial(call, self.builder, name), list(args))
 
-    def _test(self, op: str, x: Value, y: Value) -> Value:
+    def compare(self, sign: str, x: Value, y: Value) -> Value:
+        """As in NumPy, a NaN passes ``!=`` and fails every other comparison."""
         b = self.builder
-        if op in ("and", "or"):
-            return (b.and_ if op == "and" else b.or_)(self._true(x), self._true(y))
-        if op == "not":
-            return b.fcmp_ordered("==", x, self.number(0.0))
-        return b.fcmp_unordered(op, x, y) if op == "!=" else b.fcmp_ordered(op, x, y)
+        return b.fcmp_unordered(sign, x, y) if sign == "!=" else b.fcmp_ordered(sign, x, y)
+
+    def true(self, value: Value) -> Value:
+        return self.compare("!=", value, self.number(0.0))
+
+    def one_if(self, test: Value) -> Value:
+        return self.builder.select(test, self.number(1.0), self.number(0.0))
 
     def _by_lane(self, scalar: Callable[..., Value], args: list[Value]) -> Value:
         if self.lanes == 1:

@@ -25,31 +25,21 @@ from compartments.model.expressions.expression import (
     multiply,
 )
 from compartments.model.expressions.names import TIME
-from compartments.model.expressions.operations import COMPARISONS
+from compartments.model.expressions.operations import COMPARISONS, OPERATIONS, TESTS
 from compartments.model.expressions.parser import parse
 
 LARGEST_FORMULA = 100_000
 AVOGADRO = 6.02214179e23  # the value that SBML Level 3 fixes
-RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
-TESTS = (*COMPARISONS, "and", "or", "not")
-_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_OPERATION_OF = {x.mathml: x for x in OPERATIONS.values() if x.mathml}
+# MathML's functions that are not operations of ours, as formulas in those that are.
 _OF_ONE = {
-    **{name: f"{name}(x)" for name in (*_CIRCULAR, "exp", "ln", "abs", "floor", "ceiling")},
-    **{f"arc{name}": f"a{name}(x)" for name in _CIRCULAR},
-    **{
-        key: formula
-        for name, inverse in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
-        for h in ("", "h")
-        for key, formula in (
-            (name + h, f"1/{inverse}{h}(x)"),
-            (f"arc{name}{h}", f"a{inverse}{h}(1/x)"),
-        )
-    },
-    "not": "not x",
+    key: formula
+    for name, inverse in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
+    for h in ("", "h")
+    for key, formula in ((name + h, f"1/{inverse}{h}(x)"), (f"arc{name}{h}", f"a{inverse}{h}(1/x)"))
 }
 _TRUNCATED = "piecewise(ceil(x/y), x/y < 0, floor(x/y))"
 _OF_TWO = {
-    "power": "x^y",
     "quotient": _TRUNCATED,
     "rem": f"x - y*{_TRUNCATED}",
     "implies": "not x or y",
@@ -89,7 +79,7 @@ def joined(op: str, parts: list[Expression], empty: Expression) -> Expression:
 
 
 @functools.cache
-def _kinds() -> dict[int, str]:
+def node_kinds() -> dict[int, str]:
     """libSBML's node types by number, named as in MathML."""
     kinds = {}
     for name, number in vars(libsbml()).items():
@@ -120,10 +110,10 @@ class Formulas:
         if node.isNumber():
             if not math.isfinite(value := node.getValue()):
                 refuse(f"it holds the number {value}")
-            if _kinds()[node.getType()] == "real_e":  # libSBML's own product is off by rounding
+            if node_kinds()[node.getType()] == "real_e":  # libSBML's own product is off by rounding
                 value = float(Decimal(repr(node.getMantissa())).scaleb(node.getExponent()))
             return as_expression(value)
-        kind = _kinds().get(node.getType(), "unknown")
+        kind = node_kinds().get(node.getType(), "unknown")
         if kind == "name":
             name = node.getName()
             if name not in local and name not in self.symbols:
@@ -173,6 +163,7 @@ def _operands(node: Any, kind: str) -> list[Any]:
 
 
 def _operation(kind: str, args: list[Expression]) -> Expression | None:
+    ours = _OPERATION_OF.get(kind)
     match kind, args:
         case "name_time", []:
             return Name(TIME)
@@ -180,8 +171,8 @@ def _operation(kind: str, args: list[Expression]) -> Expression | None:
             return Number(AVOGADRO)
         case "true" | "false", []:
             return ONE if kind == "true" else ZERO
-        case "pi" | "e", []:
-            return parse("pi()" if kind == "pi" else "exp(1)")
+        case "e", []:
+            return parse("exp(1)")
         case "plus", _:
             return add(*args)
         case "times", _:
@@ -192,9 +183,9 @@ def _operation(kind: str, args: list[Expression]) -> Expression | None:
             return x - y
         case "divide", [x, y]:
             return x if y == ONE else x / y
-        case ("root", [Number(2), x]) | ("root", [x]):
+        case "root", [Number(2), x]:
             return Apply("sqrt", (x,))
-        case ("log", [Number(10), x]) | ("log", [x]):
+        case "log", [Number(10), x]:
             return Apply("log10", (x,))
         case "delay", [x, lag]:
             return Lagged(x, lag, time=True)
@@ -209,14 +200,14 @@ def _operation(kind: str, args: list[Expression]) -> Expression | None:
             return _piecewise(args)
         case "factorial", [x]:
             return _factorial(x)
-        case _, [_, _, *_] if kind in RELATIONS and (kind != "neq" or len(args) == 2):
+        case _, [_, _, *_] if ours and ours.name in COMPARISONS and kind != "neq":
             pairs = itertools.pairwise(args)
-            return joined("and", [Apply(RELATIONS[kind], pair) for pair in pairs], ONE)
+            return joined("and", [Apply(ours.name, pair) for pair in pairs], ONE)
         case _, [x] if kind in _OF_ONE:
             return parse(_OF_ONE[kind]).substitute({"x": x})
         case _, [x, y] if kind in _OF_TWO:
             return parse(_OF_TWO[kind]).substitute({"x": x, "y": y})
-    return None
+    return Apply(ours.name, tuple(args)) if ours and len(args) in ours.arity else None
 
 
 def _piecewise(args: list[Expression]) -> Expression:

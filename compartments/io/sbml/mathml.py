@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import functools
+from collections.abc import Mapping
 
 from compartments.io.pieces import as_pieces
-from compartments.io.sbml.formulas import RELATIONS, TESTS, as_test
+from compartments.io.sbml.formulas import as_test, node_kinds
+from compartments.model.errors import FileError
 from compartments.model.expressions.expression import (
     ONE,
     ZERO,
@@ -18,28 +20,41 @@ from compartments.model.expressions.expression import (
     is_op,
 )
 from compartments.model.expressions.names import TIME
+from compartments.model.expressions.operations import OPERATIONS, TESTS
+from compartments.model.expressions.parser import parse
 
 _SYMBOL = (
     '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/{0}">{1}</csymbol>'
 )
-_TAGS = {"+": "plus", "neg": "minus", "*": "times", "/": "divide", "^": "power", "log": "ln"}
-_TAGS |= {"log10": "log", "sqrt": "root", "ceil": "ceiling"}
-_TAGS |= {f"a{x}{h}": f"arc{x}{h}" for x in ("sin", "cos", "tan") for h in ("", "h")}
-_TAGS |= {op: tag for tag, op in RELATIONS.items()}
+
+
+@functools.cache
+def _element(tag: str) -> str:
+    """libSBML drops a whole formula, with no error, for one element that it does not know."""
+    if tag not in node_kinds().values():
+        raise FileError(f"SBML's MathML has no <{tag}>. Save the model as a .toml file.")
+    return f"<{tag}/>"
 
 
 def mathml(resolved: Expression, ids: Mapping[str, str], test: bool = False) -> str:
     """A ``<math>`` element. Tests and numbers are kept apart, as many simulators require."""
 
     def condition(node: Expression) -> str:
-        node = as_test(node)
-        assert isinstance(node, Apply)
-        return applied(
-            node.op, map(condition if node.op in ("and", "or", "not") else value, node.args)
-        )
+        return applied(as_test(node))
 
-    def applied(op: str, args: Iterable[str]) -> str:
-        return f"<apply><{_TAGS.get(op, op)}/>{''.join(args)}</apply>"
+    def applied(node: Expression) -> str:
+        assert isinstance(node, Apply)
+        operation = OPERATIONS[node.op]
+        if operation.exported_as:
+            args = dict(zip("abc", node.args, strict=False))
+            return value(parse(operation.exported_as).substitute(args))
+        element = _element(operation.form("mathml"))
+        parts = operation.arguments(node.args, value, condition)
+        if node.op == "piecewise":
+            pairs = zip(parts[:-1:2], parts[1::2], strict=True)
+            pieces = "".join(f"<piece>{x}{when}</piece>" for x, when in pairs)
+            return f"<piecewise>{pieces}<otherwise>{parts[-1]}</otherwise></piecewise>"
+        return f"<apply>{element}{''.join(parts)}</apply>" if parts else element
 
     def value(node: Expression) -> str:
         match node:
@@ -55,18 +70,7 @@ def mathml(resolved: Expression, ids: Mapping[str, str], test: bool = False) -> 
                 return f"<apply>{delay}{value(Name(name))}{value(lag)}</apply>"
             case Lookup():
                 return value(as_pieces(node))
-            case Apply("pi"):
-                return "<pi/>"
-            case Apply("mod", (x, y)):
-                return value(x - y * Apply("floor", (x / y,)))
-            case Apply("piecewise", args):
-                pairs = zip(args[:-1:2], args[1::2], strict=True)
-                pieces = "".join(f"<piece>{value(x)}{condition(y)}</piece>" for x, y in pairs)
-                return f"<piecewise>{pieces}<otherwise>{value(args[-1])}</otherwise></piecewise>"
-        if is_op(node, *TESTS):
-            return value(Apply("piecewise", (ONE, node, ZERO)))
-        assert isinstance(node, Apply)
-        return applied(node.op, map(value, node.args))
+        return applied(Apply("piecewise", (ONE, node, ZERO)) if is_op(node, *TESTS) else node)
 
     body = condition(resolved) if test else value(resolved)
     return f'<math xmlns="http://www.w3.org/1998/Math/MathML">{body}</math>'

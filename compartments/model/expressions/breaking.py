@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from compartments.model.expressions.expression import Apply, Expression, Name, Number, is_op
-from compartments.model.expressions.printing import ATOM, NEGATION, PRODUCT, SUM, binding
+from compartments.model.expressions.expression import Apply, Expression, Number, is_op
+from compartments.model.expressions.operations import ATOM, NEGATION, OPERATIONS, PRODUCT, SUM
+from compartments.model.expressions.printing import binding
 
 LONGEST_PIECE = 56
 """In characters as printed, about two thirds of a line."""
@@ -72,10 +73,9 @@ def _term(node: Expression, longest: int) -> list[str]:
         return _operand(first, PRODUCT, longest) + _led(r"/\,", _operand(rest[0], ATOM, longest))
     if node.op == "^" and fits_one_piece(rest[0], longest):
         return _enclosed("(", pieces(first, longest), f")^{{{rest[0].latex()}}}")
+    sign = OPERATIONS[node.op].form("latex")
     if binding(node) < SUM and rest:
-        sign = Apply(node.op, (Name("x"), Name("x"))).latex().strip("x")
-        later = (_led(sign, _operand(x, SUM, longest)) for x in rest)
+        later = (_led(f" {sign} ", _operand(x, SUM, longest)) for x in rest)
         return _operand(first, SUM, longest) + [piece for x in later for piece in x]
-    name = {"^": "pow", "log": "ln"}.get(node.op, node.op)
     arguments = [piece for x in node.args[:-1] for piece in _enclosed("", pieces(x, longest), ",")]
-    return _enclosed(rf"\mathrm{{{name}}}(", arguments + pieces(node.args[-1], longest))
+    return _enclosed(f"{sign}(", arguments + pieces(node.args[-1], longest))

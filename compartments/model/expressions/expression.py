@@ -1,4 +1,9 @@
-"""Expression trees. They keep the order in which their author wrote them."""
+"""Expression trees. They keep the order in which their author wrote them.
+
+The parser and the two printers are built on these nodes, and this module imports them only inside
+``as_expression``, ``__str__`` and ``latex``. That circle is meant: an expression must print itself
+and take text in arithmetic, and the other ways are one long file or hooks that are set on import.
+"""
 
 from __future__ import annotations
 
@@ -180,7 +185,7 @@ class Apply(Expression):
         return multiply(*children) if self.op == "*" else Apply(self.op, children)
 
     def _value(self, values: Mapping[str, Any]) -> Any:
-        return OPERATIONS[self.op](*(arg._value(values) for arg in self.args))
+        return OPERATIONS[self.op].numpy(*(arg._value(values) for arg in self.args))
 
 
 @attrs.frozen(repr=False)

@@ -15,19 +15,19 @@ from compartments.model.expressions.expression import (
     Past,
 )
 from compartments.model.expressions.names import GREEK
-from compartments.model.expressions.printing import (
+from compartments.model.expressions.operations import (
     ATOM,
     NEGATION,
+    NOT,
+    OPERATIONS,
     PRODUCT,
     SUM,
-    binding,
-    number_text,
+    Operation,
 )
+from compartments.model.expressions.printing import binding, number_text
 
 _LATIN_LOOKING = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Omicron Rho Tau Chi omicron"
 GREEK_COMMANDS = frozenset(GREEK.values()) - set(_LATIN_LOOKING.split())
-_INFIX = {"<": "<", ">": ">", "==": "=", "<=": r"\leq", ">=": r"\geq", "!=": r"\neq"}
-_INFIX |= {"and": r"\wedge", "or": r"\vee"}
 _ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -135,26 +135,15 @@ def to_latex(node: Expression) -> str:
             plain = isinstance(base, Name) or binding(base) < ATOM or "^" not in text
             return f"{text if plain else _bracketed(text)}^{{{to_latex(exponent)}}}"
         case Apply(op, args):
-            return _function(op, args)
+            return _applied(OPERATIONS[op], args)
     raise TypeError(f"not an expression: {type(node)}")
 
 
-def _function(op: str, args: tuple[Expression, ...]) -> str:
-    if op in _INFIX:
-        return f" {_INFIX[op]} ".join(_within(arg, SUM) for arg in args)
-    if op == "pi":
-        return r"\pi"
-    if op == "not":
-        return r"\neg " + _within(args[0], ATOM)
+def _applied(operation: Operation, args: tuple[Expression, ...]) -> str:
+    if operation.binding == NOT:
+        return f"{operation.form('latex')}{_within(args[0], ATOM)}"
+    if operation.binding < ATOM:
+        return f" {operation.form('latex')} ".join(_within(arg, SUM) for arg in args)
     texts = [to_latex(arg) for arg in args]
-    if op == "sqrt":
-        return rf"\sqrt{{{texts[0]}}}"
-    if op == "abs":
-        return rf"\left|{texts[0]}\right|"
-    if op == "exp" and r"\frac" not in texts[0]:
-        return rf"\mathrm{{e}}^{{{texts[0]}}}"
-    if op == "piecewise":
-        pairs = zip(texts[:-1:2], texts[1::2], strict=True)
-        cases = [rf"{value}\ \mathrm{{if}}\ {test};\ " for value, test in pairs]
-        return rf"\left\{{{''.join(cases)}{texts[-1]}\ \mathrm{{otherwise}}\right\}}"
-    return rf"\mathrm{{{'ln' if op == 'log' else op}}}" + _bracketed(", ".join(texts))
+    own = operation.notation and operation.notation(*texts)
+    return own or f"{operation.form('latex')}{_bracketed(', '.join(texts))}"

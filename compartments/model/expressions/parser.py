@@ -7,11 +7,12 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import NoReturn
 
 from compartments.model.errors import ExpressionError, shorten, suggestion
 from compartments.model.expressions.expression import (
+    ZERO,
     Apply,
     Expression,
     Lagged,
@@ -23,7 +24,7 @@ from compartments.model.expressions.expression import (
     multiply,
 )
 from compartments.model.expressions.names import LONGEST_NAME, RESERVED, SUPERSCRIPTS, TIME, spell
-from compartments.model.expressions.operations import COMPARISONS, FUNCTIONS, arity_problem
+from compartments.model.expressions.operations import COMPARISONS, FUNCTIONS, is_always_call
 
 LONGEST_TEXT = 500_000
 DEEPEST_NESTING = 50
@@ -39,7 +40,6 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     r"|(?P<name>[^\W\d]\w*)|(?P<mark>\*\*|[<>=!]=|\S)"
 )
-_ALIASES = {"ln": "log", "ceiling": "ceil"}
 _END = ("end", "")
 
 
@@ -51,15 +51,36 @@ def parse(text: str) -> Expression:
             f"The expression {shorten(text)!r} is longer than {LONGEST_TEXT:,} characters. "
             "Split it into named quantities."
         )
-    return _Parser(text).whole()
+    return _ExpressionParser(text).whole()
 
 
-def names_function(name: str) -> bool:
-    """Whether ``name(t - lag)`` would be a call, so that a past value needs ``delay``."""
-    return name in FUNCTIONS or name in _ALIASES
+def lag_in(argument: Expression) -> Expression | None:
+    """The lag, if the argument has the form ``t - lag``, and 0 for ``t`` alone."""
+    terms = argument.children if is_op(argument, "+") else (argument,)
+    return add(*(-term for term in terms[1:])) if terms[0] == Name(TIME) else None
 
 
-class _Parser:
+def with_calls(expression: Expression, declared: Container[str]) -> Expression:
+    """Settle ``erf(t - lag)``: a past value where ``erf`` is declared, and otherwise a call.
+
+    Models are older than some functions and may have taken their names. The parser knows no model,
+    so it reads such text as a past value, as it always has.
+    """
+
+    def rule(node: Expression) -> Expression:
+        if not isinstance(node, Past) or node.name not in FUNCTIONS or is_always_call(node.name):
+            return node
+        if node.name in declared:
+            return Name(node.name) if node.lag == ZERO else node
+        time = Name(TIME) if node.lag == ZERO else Name(TIME) - node.lag
+        return Apply(FUNCTIONS[node.name].name, (time,))
+
+    return (
+        expression if FUNCTIONS.keys().isdisjoint(expression.names()) else expression.rewrite(rule)
+    )
+
+
+class _ExpressionParser:
     def __init__(self, text: str) -> None:
         self.text = text
         if not text.isascii():
@@ -196,20 +217,19 @@ class _Parser:
                 args.append(self.nested(self.disjunction))
             if not self.take(")"):
                 self.unexpected("a closing bracket")
-        function = _ALIASES.get(name, name)
-        if function in FUNCTIONS:
-            if wanted := arity_problem(function, len(args)):
-                self.fail(f"{name} takes {wanted}. For a product, write {name}*(...).")
-            return Apply(function, tuple(args))
+        if len(args) == 1 and name != TIME and not is_always_call(name):
+            if args[0] == Name(TIME) and name not in FUNCTIONS:
+                return Name(name)
+            if (lag := lag_in(args[0])) is not None:
+                return Past(name, lag)  # for a function's name, ``with_calls`` has the last word
+        if function := FUNCTIONS.get(name):
+            if len(args) not in function.arity:
+                self.fail(f"{name} takes {function.takes}. For a product, write {name}*(...).")
+            return Apply(function.name, tuple(args))
         if name == "delay" and len(args) == 2:
-            if isinstance(args[0], Name) and names_function(args[0].name):
+            if isinstance(args[0], Name) and is_always_call(args[0].name):
                 return Past(args[0].name, args[1])
             return Lagged(args[0], args[1], time=True)
-        if len(args) == 1 and name != TIME:
-            terms = args[0].children if is_op(args[0], "+") else (args[0],)
-            if terms[0] == Name(TIME):
-                lag = add(*(-term for term in terms[1:]))
-                return Past(name, lag) if terms[1:] else Name(name)
         self.fail(
             f"{name!r} is not a function. For a product write {name}*(...), and for a past value "
             f"{name}(t - lag). {suggestion(name, sorted(FUNCTIONS))}"

@@ -11,17 +11,22 @@ from compartments.model.expressions.expression import (
     Number,
     Past,
 )
-from compartments.model.expressions.operations import COMPARISONS
-from compartments.model.expressions.parser import names_function
-
-OR, AND, NOT, COMPARISON, SUM, NEGATION, PRODUCT, POWER, ATOM = range(9)
-_BINDING = {"or": OR, "and": AND, "not": NOT, "+": SUM, "neg": NEGATION, "*": PRODUCT}
-_BINDING |= {"/": PRODUCT, "^": POWER} | dict.fromkeys(COMPARISONS, COMPARISON)
+from compartments.model.expressions.operations import (
+    ATOM,
+    NEGATION,
+    NOT,
+    OPERATIONS,
+    OR,
+    POWER,
+    PRODUCT,
+    is_always_call,
+)
+from compartments.model.expressions.parser import lag_in
 
 
 def binding(node: Expression) -> int:
     """How tightly the outermost operation binds."""
-    return _BINDING.get(node.op, ATOM) if isinstance(node, Apply) else ATOM
+    return OPERATIONS[node.op].binding if isinstance(node, Apply) else ATOM
 
 
 def number_text(value: float) -> str:
@@ -41,7 +46,7 @@ def _bare(node: Expression) -> str:
             return number_text(value)
         case Name(name):
             return name
-        case Past(name, lag) if names_function(name):
+        case Past(name, lag) if is_always_call(name):
             return f"delay({name}, {to_text(lag)})"
         case Past(name, lag):
             return f"{name}(t - {to_text(lag, PRODUCT)})"
@@ -65,8 +70,10 @@ def _bare(node: Expression) -> str:
             return f"{to_text(base, ATOM)}^{to_text(exponent, ATOM)}"
         case Apply("not", (inner,)):
             return "not " + to_text(inner, NOT)
-        case Apply(op, args) if op in _BINDING:
-            return f" {op} ".join(to_text(arg, _BINDING[op] + 1) for arg in args)
+        case Apply(op, args) if binding(node) < ATOM:
+            return f" {op} ".join(to_text(arg, binding(node) + 1) for arg in args)
+        case Apply(op, (inner,)) if not is_always_call(op) and lag_in(inner) is not None:
+            return f"{op}({to_text(inner / 1)})"  # erf(t - 3) could read back as a past value
         case Apply(op, args):
             return f"{op}({', '.join(map(to_text, args))})"
     raise TypeError(f"not an expression: {type(node)}")

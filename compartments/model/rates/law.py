@@ -29,13 +29,13 @@ class RateLaw:
     target). On an inflow from outside, a law with a ``by`` field takes the target as ``X``.
 
     >>> @attrs.frozen
-    ... class Hill(RateLaw):
+    ... class DoseResponse(RateLaw):
     ...     rate: str
     ...     by: str
-    ...     n: float = 2
-    ...     formula = "rate * X * by^n / (1 + by^n)"
-    >>> print(Hill("beta", "I + A").expression("S", "I"))
-    beta*S*(I + A)^2/(1 + (I + A)^2)
+    ...     k: float = 2
+    ...     formula = "rate * X * (1 - exp(-k*by))"
+    >>> print(DoseResponse("beta", "I + A").expression("S", "I"))
+    beta*S*(1 - exp(-2*(I + A)))
     """
 
     __slots__ = ()

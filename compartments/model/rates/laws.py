@@ -70,6 +70,35 @@ class Saturating(RateLaw):
 
 
 @attrs.frozen
+class Hill(RateLaw):
+    """``rate*X*by^n/(half^n + by^n)``: a response that rises in an S shape and levels off.
+
+    Parameters
+    ----------
+    rate
+        The greatest rate per head, which is approached as ``by`` grows.
+    by
+        What drives the flow, such as a dose of bacteria.
+    half
+        The value of ``by`` at which the rate is half of its greatest.
+    n
+        The steepness. With 1 this is ``Saturating``. Above 1 the slope at ``by = 0`` is 0, so the
+        flow adds nothing to R0. Below 1 that slope is infinite, and there is no R0.
+
+    Examples
+    --------
+    >>> print(Hill("beta", "B", half="K", n=2).expression("S", "I"))
+    beta*S*B^2/(K^2 + B^2)
+    """
+
+    rate: Term
+    by: Term
+    half: Term
+    n: Term
+    formula = "rate*X*by^n/(half^n + by^n)"
+
+
+@attrs.frozen
 class BeddingtonDeAngelis(RateLaw):
     """``rate*X*by/(1 + a*X + b*by)``."""
 

@@ -16,7 +16,7 @@ from compartments.model import units
 from compartments.model.errors import listing, shorten
 from compartments.model.expressions.expression import ONE, Apply, Expression, Name, Number, Past
 from compartments.model.expressions.names import TIME
-from compartments.model.expressions.operations import COMPARISONS
+from compartments.model.expressions.operations import OPERATIONS, Operation
 from compartments.model.model import Model
 from compartments.model.rates.drivers import Drivers
 from compartments.model.units import Unit, product, read_units
@@ -25,7 +25,8 @@ from compartments.teaching.checks.findings import Finding, base_name
 _ROUNDING = 0.02
 """A month may be 30 days, and a year 52 weeks."""
 _MOST_NUMBERS = 6
-_OF_PURE_NUMBERS = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+#: The exponential of anything larger overflows.
+_LARGEST_LOG = 700
 
 
 @attrs.frozen
@@ -84,10 +85,10 @@ def disagreeing_units(drivers: Drivers) -> Iterator[Finding]:
             f"The units of {name}, {shorten(text)!r}, cannot be read, so they were not checked.",
             'Write words joined by *, / or "per", with ^ for powers: "cell/(mm^3 day)".',
         )
-    yield from _Solver(model, given).findings(_Reader(model, given).relations)
+    yield from _UnitSolver(model, given).findings(_UnitRelations(model, given).relations)
 
 
-class _Reader:
+class _UnitRelations:
     """Collects what a model's expressions require of its units."""
 
     def __init__(self, model: Model, given: dict[str, Unit]) -> None:
@@ -157,10 +158,6 @@ class _Reader:
                 if not power.names():
                     return measure ** float(power.evaluate({}))
                 return _ANYTHING if measure.unit.powers else measure
-            case Apply("sqrt", (inner,)):
-                return self.measure(inner) ** 0.5
-            case Apply("neg" | "abs" | "floor" | "ceil", (inner,)):
-                return self.measure(inner)
             case Apply("+", terms):
                 # In 1 + a*I the 1 is a pure number; in 1 + I it stands for one person.
                 rest = [x for x in terms if x not in (ONE, -ONE)]
@@ -170,23 +167,26 @@ class _Reader:
                         self.require(term, ONE, "it is added to or taken from a pure number")
                     return _Measure() if pure else self.alike(rest)
                 return self.alike(terms)
-            case Apply("min" | "max" | "mod", args):
-                return self.alike(args)
             case Apply("piecewise", parts):
                 for test in parts[1::2]:
                     self.measure(test)
                 return self.alike((*parts[:-1:2], parts[-1]))
-            case Apply(op, (inner,)) if op in _OF_PURE_NUMBERS:
-                self.require(inner, ONE, f"{op} needs a pure number")
-                return _Measure()
-            case Apply(op, args) if op in COMPARISONS:
-                self.alike(args)
-                return _Measure()
-            case Apply(_, args):
-                for arg in args:
-                    self.measure(arg)
-                return _Measure()
+            case Apply(op, args):
+                return self.applied(OPERATIONS[op], args)
         return _ANYTHING
+
+    def applied(self, operation: Operation, args: Sequence[Expression]) -> _Measure:
+        if not isinstance(operation.units, str):
+            return self.measure(args[0]) ** operation.units
+        if operation.units in ("alike", "compared"):
+            shared = self.alike(args)
+            return shared if operation.units == "alike" else _Measure()
+        for arg in args:
+            if operation.units == "pure":
+                self.require(arg, ONE, f"{operation.name} needs a pure number")
+            else:
+                self.measure(arg)
+        return _Measure()
 
     def alike(self, terms: Sequence[Expression]) -> _Measure:
         measured = ((term, self.measure(term)) for term in terms)
@@ -198,7 +198,7 @@ class _Reader:
         return wanted
 
 
-class _Solver:
+class _UnitSolver:
     def __init__(self, model: Model, given: dict[str, Unit]) -> None:
         self.model, self.given = model, given
         self.solved = {units.TIME: given[TIME]} if TIME in given else {}
@@ -270,7 +270,8 @@ class _Solver:
             remedy = f"Look for a missing or extra factor. As it is, {blamed} must be "
             remedy += f"in {mended}." if mended.powers else "a pure number."
         else:
-            factor = math.exp(max(-700, min(700, (self.given[blamed] / mended).log_size)))
+            log_size = (self.given[blamed] / mended).log_size
+            factor = math.exp(max(-_LARGEST_LOG, min(_LARGEST_LOG, log_size)))
             remedy = f"Convert {blamed} from {self.given[blamed]} to {mended}: multiply it by "
             remedy += f"{factor:.6g}"
             if blamed in self.model.constants:
