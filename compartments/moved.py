@@ -91,6 +91,7 @@ MOVED = {
     "simulation.summaries": "simulation.sweeps.summaries",
     "simulation.sweep": "simulation.sweeps.sweep",
     "simulation.sweep_result": "simulation.sweeps.result",
+    "simulation.totals": "simulation.extension",
     "simulation.workers": "simulation.sweeps.workers",
     "teaching.check_flows": "teaching.checks.flows",
     "teaching.check_formulas": "teaching.checks.formulas",

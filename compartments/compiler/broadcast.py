@@ -11,6 +11,9 @@ import numpy as np
 from compartments.compiler.tape import Tape
 from compartments.model.expressions.operations import OPERATIONS
 
+#: How far ``gross`` opens sums and products. Its cost multiplies with each level.
+_DEEPEST_SUM = 4
+
 
 def emptied(tape: Tape, outputs: Sequence[int], empty: Iterable[int]) -> list[int]:
     """The outputs with some slots at 0, written without the terms that vanish with those."""
@@ -57,7 +60,7 @@ class Broadcast:
             return total(x if which == tape.one else weight * x for which, weight, x in pairs)
         return OPERATIONS[op].numpy(*args)
 
-    def gross(self, slot: int, depth: int = 4) -> Any:
+    def gross(self, slot: int, depth: int = _DEEPEST_SUM) -> Any:
         """The size that a value would have if the terms of its sums did not cancel."""
         op, args = self.tape.ops[slot], self.tape.args[slot]
         if not depth or op not in ("dot", "*", "neg"):

@@ -21,12 +21,14 @@ from compartments.model.expressions.operations import OPERATIONS, Array, Indices
 
 Evaluator = Callable[[float, Array, Array], Array]
 NO_PAST: Array = np.empty(0)
+#: Up to about this many arguments, plain floats beat the fixed cost of NumPy's calls.
 _MOST_SCALAR_ARGUMENTS = 1500
+#: Numbers in one workspace (16 MB). More cases than fit are evaluated in chunks.
 _MOST_WORKSPACE = 2_000_000
 
 
 @attrs.frozen
-class Group:
+class StepGroup:
     """Steps with one operation, whose results lie side by side in the workspace."""
 
     op: str
@@ -64,9 +66,10 @@ class Function:
         """The function of ``(t, y, z)`` at these parameters, with constant steps done once."""
         if not self.small:
             return self.plan.bind(p)
+        factory = self._scalar  # outside the ``try``: a missing form is a ValueError too
         # Where NumPy gives an infinity or a NaN, Python raises; NumPy's answer is the one meant.
         try:
-            scalar = self._scalar(p.tolist())
+            scalar = factory(p.tolist())
         except (ArithmeticError, ValueError):
             return self.plan.bind(p)
 
@@ -126,7 +129,7 @@ class Plan:
         self.position = {slot: row for row, slot in enumerate(ordered)}
         self.outputs = self._rows(outputs)
         self.leaves: dict[str, tuple[slice, Any]] = {}
-        self.groups: list[Group] = []
+        self.groups: list[StepGroup] = []
         for (varies, _, op, _), members in itertools.groupby(ordered, kind):
             group = list(members)
             rows = slice(self.position[group[0]], self.position[group[-1]] + 1)
@@ -138,14 +141,16 @@ class Plan:
     def _rows(self, slots: Sequence[int]) -> Indices:
         return np.array([self.position[slot] for slot in slots], dtype=np.intp)
 
-    def _group(self, tape: Tape, op: str, slots: list[int], rows: slice, varies: bool) -> Group:
+    def _group(self, tape: Tape, op: str, slots: list[int], rows: slice, varies: bool) -> StepGroup:
         args = [tape.args[slot] for slot in slots]
         if op == "dot":
             flat = self._rows(list(itertools.chain.from_iterable(args)))
             starts = np.cumsum([0, *(len(each) // 2 for each in args)])
-            return Group(op, rows, (flat[::2].copy(), flat[1::2].copy(), starts), None, varies)
+            return StepGroup(op, rows, (flat[::2].copy(), flat[1::2].copy(), starts), None, varies)
         function = tape.data[slots[0]].reader() if op == "lookup" else OPERATIONS[op].numpy
-        return Group(op, rows, tuple(map(self._rows, zip(*args, strict=True))), function, varies)
+        return StepGroup(
+            op, rows, tuple(map(self._rows, zip(*args, strict=True))), function, varies
+        )
 
     def _load(self, work: Array, inputs: dict[str, Array]) -> None:
         for kind, (rows, data) in self.leaves.items():
@@ -186,7 +191,8 @@ class Plan:
 
         return evaluate
 
-    def _bound(self, group: Group, constants: Array) -> Callable[[Array], None]:
+    def _bound(self, group: StepGroup, constants: Array) -> Callable[[Array], None]:
+        """Weights are constant in a run, so a group of sums is one fixed sparse matrix."""
         if group.op != "dot":
             return group.run
         from scipy.sparse import csr_array

@@ -14,6 +14,7 @@ from compartments.compiler.tape import Tape
 from compartments.model.expressions.operations import Array, Indices
 
 Sparse = Any
+#: Steps times inputs. A formula for each entry may add that many steps to the tape.
 _MOST_ENTRYWISE_WORK = 60_000
 
 
@@ -67,6 +68,8 @@ class Jacobian:
 
 
 class _Chain:
+    """The chain rule, a depth at a time: a step's row is its partials times the earlier rows."""
+
     def __init__(self, tape: Tape, outputs: Sequence[int], inputs: Sequence[int]) -> None:
         depth = dict.fromkeys(inputs, 0)
         reached, edges = set(inputs), list[tuple[int, int, int]]()

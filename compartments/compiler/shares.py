@@ -14,6 +14,7 @@ import functools
 from compartments.compiler.structure import Structure
 from compartments.compiler.tape import Tape
 
+#: How many steps down a total or a numerator is followed. A deeper one keeps its plain quotient.
 _DEEPEST = 12
 
 

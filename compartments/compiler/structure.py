@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeVar, cast
 
 from compartments.compiler.function import Function
@@ -22,6 +23,7 @@ from compartments.model.expressions.names import TIME
 from compartments.model.model import Model
 
 T = TypeVar("T")
+#: From this many terms on, a sum's quotients are split so that rows of a contact matrix share them.
 _LONG_SUM = 4
 
 
@@ -47,7 +49,7 @@ class Structure:
         #: The slot of each lagged input ``z``, keyed by (position of the state, slot of the lag).
         self.lagged: dict[tuple[int, int], int] = {}
         self._delayed, self._sealed = delayed, False
-        self.derived: dict[str, object] = {}
+        self.derived: dict[Hashable, object] = {}
         self._functions: dict[tuple[int, ...], Function] = {}
         self._jacobians: dict[tuple[tuple[int, ...], tuple[int, ...]], Jacobian] = {}
         names, slots = self.states + self.parameters, self.state_slots + self.parameter_slots
@@ -71,11 +73,41 @@ class Structure:
         self.extent = len(tape.ops)
         self._sealed = True
 
-    def once(self, key: str, make: Callable[[Structure], T]) -> T:
+    def once(self, key: Hashable, make: Callable[[Structure], T]) -> T:
         """Something derived from this structure, made on first use."""
         if key not in self.derived:
             self.derived[key] = make(self)
         return cast(T, self.derived[key])
+
+    def further_slots(self, count: int) -> list[int]:
+        """The slots that ``with_states`` will give to this many states, for use in their rates."""
+        return [self.tape.step("y", data=len(self.states) + n) for n in range(count)]
+
+    def with_states(
+        self, derivatives: Mapping[str, int], events: Sequence[Mapping[str, int]] = ()
+    ) -> Structure:
+        """The structure with further states, given by name with the slots of their derivatives.
+
+        They may be negative, and their past cannot be read. Events leave them as they are, unless
+        ``events`` gives the slots of their new values, with one mapping for each of the model's.
+        """
+
+        def make(_: Structure) -> Structure:
+            new = copy.copy(self)  # on the same tape, so the model is not compiled again
+            new.derived, new.states = {}, (*self.states, *derivatives)
+            new.index = {name: position for position, name in enumerate(new.states)}
+            if len(new.index) < len(new.states):
+                raise ModelError("A further state has the name of a state. Choose another.")
+            new.signed = self.signed + [True] * len(derivatives)
+            new.state_slots = self.state_slots + self.further_slots(len(derivatives))
+            new.derivatives = [*self.derivatives, *derivatives.values()]
+            new.events = [
+                own | {new.index[name]: slot for name, slot in further.items()}
+                for own, further in zip(self.events, events or [{}] * len(self.events), strict=True)
+            ]
+            return new
+
+        return self.once(tuple(tuple(x.items()) for x in (derivatives, *events)), make)
 
     def derivatives_without(self, idle: frozenset[str]) -> list[int]:
         """The slots of the states' derivatives, with some flows left out."""

@@ -15,6 +15,14 @@ from compartments.model.expressions.operations import OPERATIONS, Array
 SAMPLES = 16_385
 MOST_SWITCHES = 100_000
 _SAMPLES_IN_A_CYCLE = 16
+#: Enough to tell how far an angle turns, since angles are nearly always linear in time.
+_SAMPLES_OF_AN_ANGLE = 65
+#: The floats that rounding may put between two times that are equal on paper, with room to spare.
+_FLOATS_APART = 16
+#: A switch is located to this share of the resolution, so a solver's margin always clears it.
+_SHARE_OF_RESOLUTION = 1 / 8
+#: A rise between samples that is smaller than this is rounding on a flat curve.
+_LEAST_RISE = 1e-9
 #: How many times its average a curve's slope must be to count as a smoothed step.
 _STEEP = 8
 #: The operations that are constant between their jumps.
@@ -25,7 +33,7 @@ _CURVES = {name for name, x in OPERATIONS.items() if x.shape == "smooth"} - {"*"
 
 def resolution(start: float, end: float) -> float:
     """Two times in this span that are closer than this are the same time."""
-    return 16 * float(np.spacing(max(abs(start), abs(end))))
+    return _FLOATS_APART * float(np.spacing(max(abs(start), abs(end))))
 
 
 def _regime(tape: Tape, slot: int) -> int | None:
@@ -33,7 +41,7 @@ def _regime(tape: Tape, slot: int) -> int | None:
     op, args = tape.ops[slot], tape.args[slot]
     if op in OPERATIONS and (regime := OPERATIONS[op].regime):
         return tape.rule(regime, slot)
-    if op == "lookup":
+    if op == "lookup":  # the number of the row
         times = (tape.data[slot].times[0] - 1, *tape.data[slot].times)
         rows = Lookup(tape.data[slot].at, times, tuple(map(float, range(len(times)))), hold=True)
         return tape.step("lookup", args[0], data=rows)
@@ -57,7 +65,8 @@ def switch_times(structure: Structure, p: Array, start: float, end: float) -> Ar
         curves = clock.curves.batch(grid, NO_PAST, NO_PAST, p)
         with np.errstate(all="ignore"):  # a curve may be infinite
             rises = np.sign(np.diff(curves))
-            # In S/(1 + exp(-k*(t - T))), only the exponential depends on time alone.
+            # In S/(1 + exp(-k*(t - T))), only the exponential depends on time alone. Its arctangent
+            # is bounded, and steepest where the step is.
             flanks = _flanks(np.arctan(curves[clock.stepping]))
         peaks = (rises[:, :-1] * rises[:, 1:] < 0).any(axis=0)
         times = np.union1d(jumps[(jumps > start) & (jumps < end)], grid[1:-1][peaks | flanks])
@@ -69,7 +78,7 @@ def _sample_count(phases: Function, p: Array, start: float, end: float) -> int:
     """Enough that no cycle falls between two samples."""
     if not phases.outputs:
         return SAMPLES
-    angles = phases.batch(np.linspace(start, end, 65), NO_PAST, NO_PAST, p)
+    angles = phases.batch(np.linspace(start, end, _SAMPLES_OF_AN_ANGLE), NO_PAST, NO_PAST, p)
     turned = np.abs(np.diff(np.where(np.isfinite(angles), angles, 0))).sum(axis=1).max()
     return max(SAMPLES, _SAMPLES_IN_A_CYCLE * int(min(turned / (2 * np.pi), MOST_SWITCHES)))
 
@@ -82,9 +91,18 @@ def _flanks(curves: Array) -> NDArray[np.bool_]:
     slopes = np.abs(np.nan_to_num(np.diff(curves)))
     inner = slopes[:, 1:-1]
     steepest = (inner >= slopes[:, :-2]) & (inner > slopes[:, 2:])
-    steepest &= inner > _STEEP * slopes.mean(axis=1, keepdims=True) + 1e-9
+    steepest &= inner > _STEEP * slopes.mean(axis=1, keepdims=True) + _LEAST_RISE
     cells = steepest.any(axis=0)
     return np.asarray(np.append(cells, False) | np.append(False, cells))
+
+
+def adds_switches(extended: Structure, own: Structure) -> bool:
+    """Whether further states can jump, bend or peak at times of their own."""
+    more, known = (x.once("clock", _Clock) for x in (extended, own))
+    return (more.regimes.outputs, more.curves.outputs) != (
+        known.regimes.outputs,
+        known.curves.outputs,
+    )
 
 
 def timing_parameters(structure: Structure) -> set[str]:
@@ -128,10 +146,12 @@ class _Clock:
 
 
 def _jumps(regimes: Function, p: Array, times: Array) -> Array:
+    """The first time after each change of regime, by bisecting all cells that hold one at once."""
+
     def at(when: Array) -> Array:
         return np.nan_to_num(regimes.batch(when, NO_PAST, NO_PAST, p))
 
-    finest = resolution(times[0], times[-1]) / 8
+    finest = resolution(times[0], times[-1]) * _SHARE_OF_RESOLUTION
     while True:
         values = at(times)
         changes = (values[:, :-1] != values[:, 1:]).any(axis=0)

@@ -14,6 +14,10 @@ import attrs
 from compartments.model.expressions.names import SUPERSCRIPTS
 
 LONGEST_UNITS = 200
+#: A product of sizes whose logarithms add up to more than this may overflow.
+_LARGEST_LOG = 600
+#: A smaller power is what rounding leaves of fractional ones that cancel.
+_LEAST_POWER = 1e-9
 TIME = "time"
 """The dimension, and also the word for the model's own unit of time, whatever that is."""
 
@@ -114,7 +118,7 @@ class Unit:
     @property
     def size(self) -> float:
         """In days, metres and so on, without the rounding of ``log_size``."""
-        if sum(abs(math.log(_meaning(k).size) * x) for k, x in self.powers.items()) > 600:
+        if sum(abs(math.log(_meaning(k).size) * x) for k, x in self.powers.items()) > _LARGEST_LOG:
             return math.nan
         above, below = (
             math.prod(_meaning(k).size ** abs(x) for k, x in self.powers.items() if x * sign > 0)
@@ -144,7 +148,7 @@ def product(units: Iterable[Unit]) -> Unit:
     for unit in units:
         for word, power in unit.powers.items():
             powers[word] += power
-    return Unit({word: power for word, power in powers.items() if abs(power) > 1e-9})
+    return Unit({word: power for word, power in powers.items() if abs(power) > _LEAST_POWER})
 
 
 @functools.lru_cache(maxsize=1024)

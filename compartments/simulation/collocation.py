@@ -11,16 +11,18 @@ from compartments.model.expressions.operations import Array
 SAFETY, MIDDLE_SAFETY = 10, 2
 
 
-class Collocation:
+class RadauCollocation:
     """A step's polynomial is ``y + basis(theta) @ Z``, where Z holds the rise to each node."""
 
     def __init__(self, stages: int) -> None:
         self.stages = stages
+        # The nodes are the zeros of a difference of two Legendre polynomials, moved to (0, 1].
         self.nodes = (np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]).real) + 1) / 2
-        self.nodes[-1] = 1.0
+        self.nodes[-1] = 1.0  # exactly, so that the last stage is the new state
         points = np.concatenate([[0.0], self.nodes])
         self.others = np.array([np.delete(points, j) for j in range(1, stages + 1)])
         self.scales = 1 / (self.nodes[:, None] - self.others).prod(axis=1)
+        # The barycentric matrix of derivatives. Each row sums to 0, as a constant has no slope.
         gaps = points[:, None] - points + np.eye(stages + 1)
         weights = 1 / gaps.prod(axis=1)
         slopes = weights / weights[:, None] / gaps - np.eye(stages + 1)

@@ -12,20 +12,35 @@ from collections.abc import Callable
 import numpy as np
 
 from compartments.model.expressions.operations import Array
-from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, Collocation
+from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, RadauCollocation
 from compartments.simulation.diagnosis import MOMENT, Watch
 from compartments.simulation.ordinary import for_newton
-from compartments.simulation.past import Past, breakpoints
+from compartments.simulation.past import StoredPast, breakpoints
 from compartments.simulation.problem import Problem, Solution
+from compartments.simulation.step_control import (
+    AFTER_REFUSAL,
+    CAUTION,
+    DIVERGENCE,
+    FIRST_STEP,
+    FURTHEST_GUESS,
+    LEAST_ERROR,
+    LEAST_FACTOR,
+    MOST_IMPLICIT_FACTOR,
+    MOST_ITERATIONS,
+    NEWTON_ROUNDING,
+    STRETCH,
+)
 
+#: Newton's dense matrix has a row for each state at each stage, so it soon grows too costly.
 _MOST_DENSE_STATES = 60
-_MOST_ITERATIONS = 12
+#: Newton's method stops at a correction of this share of the tolerance, to add little to the error.
+_NEWTON_SHARE = 1e-3
 #: In a large model, Newton's matrix leaves out a link whose rate times the step is below this.
 _WEAK_LINK = 0.1
 
 
 def solve_delayed(problem: Problem, stages: int = 7) -> Solution:
-    run = _Run(problem, Collocation(stages))
+    run = _DelayedRun(problem, RadauCollocation(stages))
     with np.errstate(all="ignore"):
         y = run.arrive(problem.start, problem.initial)
         for begin, end in itertools.pairwise(breakpoints(problem).tolist()):
@@ -35,20 +50,20 @@ def solve_delayed(problem: Problem, stages: int = 7) -> Solution:
     return Solution(run.output, z.T, run.watch.negative)
 
 
-class _Run:
-    def __init__(self, problem: Problem, method: Collocation) -> None:
+class _DelayedRun:
+    def __init__(self, problem: Problem, method: RadauCollocation) -> None:
         self.problem, self.method, self.system = problem, method, problem.system
         self.lags, self.states = problem.system.lags, problem.system.lagged_states
-        self.past, self.watch = Past(problem, method), Watch(problem)
+        self.past, self.watch = StoredPast(problem, method), Watch(problem)
         self.atol, self.close = problem.atol.copy(), problem.resolution
         self.output = np.empty((len(problem.initial), len(problem.times)))
-        self.h = 1e-4 * (problem.stops[-1] - problem.start)
+        self.h = FIRST_STEP * (problem.stops[-1] - problem.start)
         self.dense = len(problem.initial) <= _MOST_DENSE_STATES
         if self.dense:
             self.past_jacobian = self.system.past_jacobian.bind(self.system.p)
 
     def lagged(self, t: float, y: Array) -> Array:
-        """The lagged inputs just after time t."""
+        """The lagged inputs just after time t: twice the resolution clears a jump there."""
         recent = self.lags <= 2 * self.close
         return np.where(recent, y[self.states], self.past(t + 2 * self.close - self.lags[None])[0])
 
@@ -68,17 +83,20 @@ class _Run:
         z, guess = self.lagged(t, y), np.zeros((method.stages, len(y)))
         while t < end:
             wanted = min(self.h, problem.max_step)
-            last = t + 1.05 * wanted >= end - self.close
+            last = t + STRETCH * wanted >= end - self.close
             h = end - t if last else wanted
             rises, error = self.attempt(t, h, y, z, guess, end)
-            factor = min(5.0, max(0.2, 0.85 * max(error, 1e-12) ** (-1 / (method.stages + 1))))
-            if not error <= 1:
-                self.h, guess = h * min(factor, 0.7), np.zeros_like(guess)
+            # Between the nodes, where later steps read it, the error is of order stages + 1.
+            factor = CAUTION * max(error, LEAST_ERROR) ** (-1 / (method.stages + 1))
+            factor = min(MOST_IMPLICIT_FACTOR, max(LEAST_FACTOR, factor))
+            if not error <= 1:  # written so, to refuse a NaN too
+                self.h, guess = h * min(factor, AFTER_REFUSAL), np.zeros_like(guess)
                 if self.h < self.close:
                     if (emptied := self.watch.emptied(t, y, z, self.atol)) is None:
                         raise self.watch.failure(t, y, z)
                     y, self.h = emptied, MOMENT * self.close
                 continue
+            # A step that was cut short to meet a stop says little about the next.
             self.h = max(h * factor, wanted if last and factor > 1 else 0)
             self.past.append(t, h, y, rises)
             cases = slice(*np.searchsorted(problem.times, [t + self.close, t + h], "right"))
@@ -86,7 +104,7 @@ class _Run:
             before, t, y = y, end if last else t + h, y + rises[-1]
             overshot = self.watch.undo_overshoot(before, y)
             z, guess = self.lagged(t, y), np.zeros_like(guess)
-            if self.h < 2 * h and not overshot:  # else the polynomial is a worse guess than none
+            if self.h < FURTHEST_GUESS * h and not overshot:
                 guess = method.basis(1 + method.nodes * self.h / h) @ rises - rises[-1]
             self.watch.step(t, y, z)
             problem.follow_troughs(self.atol, before, y)
@@ -101,6 +119,7 @@ class _Run:
         margin = min(2 * self.close, h / 2)
         times = np.minimum(t + h * method.nodes, end - margin)
         when = times[:, None] - self.lags
+        # A lagged time inside this step is its start plus a weighted sum of the unknown rises.
         overlap = when > t
         known = np.where(overlap, y[self.states], self.past(np.minimum(when, t)))
         weights = method.basis((method.nodes[:, None] - self.lags / h).clip(0)) * overlap[..., None]
@@ -109,14 +128,15 @@ class _Run:
             return guess, np.inf
         correct, damp = self.linear_solvers(t + margin, h, y, z, weights)
         rises, previous = guess, np.inf
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(MOST_ITERATIONS):
             lagged = known + np.einsum("ikj,jk->ik", weights, rises[:, self.states])
             slopes = np.array(list(map(evaluate, times, y + rises, lagged)))
             change = correct(h * slopes - method.slopes @ rises)
             rises = rises + change
             scale = self.atol + rtol * np.maximum(np.abs(y), np.abs(y + rises[-1]))
             size = float((np.abs(change) / scale).max())
-            if size < max(1e-3, 2e-15 / rtol):
+            if size < max(_NEWTON_SHARE, NEWTON_ROUNDING / rtol):
+                # The defect is how far the polynomial misses the equation. It is 0 at the nodes.
                 middle = y + method.middle_rise @ rises, z + method.middle_rise @ (lagged - z)
                 defects = (
                     SAFETY * (h * first - method.first_slope @ rises),
@@ -125,7 +145,7 @@ class _Run:
                 )
                 worst = np.max([np.abs(damp(defect)) / scale for defect in defects])
                 return rises, float(method.error_constant * worst)
-            if not size < 10 * previous:
+            if not size < DIVERGENCE * previous:
                 break
             previous = size
         return rises, np.inf
@@ -153,6 +173,7 @@ class _Run:
             for_newton(system.evaluate_jacobian(t, y, z), y[:, None], y),
             np.eye(size),
         )
+        # Kronecker products: i and j count stages, a and b states, and k lagged inputs.
         newton = np.einsum("ij,ab->iajb", method.slopes, identity)
         newton -= h * np.einsum("ij,ab->iajb", np.eye(method.stages), present)
         if weights.any():

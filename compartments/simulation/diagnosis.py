@@ -9,9 +9,18 @@ from compartments.model.errors import SimulationError
 from compartments.model.expressions.operations import Array
 from compartments.simulation.problem import Negative, Problem
 
+#: Its square is still finite, so a run is stopped before a product of two states overflows.
 BLOWN_UP = 1e150
+#: The steps that a run is allowed, and how often its pace is judged against that.
 MOST_STEPS, PACE_STEPS = 2_000_000, 20_000
+#: Tolerances bound the error of one step, and a run gathers many: a state may stray this many.
 NEGATIVE_MARGIN = 100
+#: A state that runs out twice within this share of the run is being refilled.
+_AT_ONCE = 1e-4
+#: A run that fails with a state this many times the largest start is said to blow up.
+_HUGE_GROWTH = 1e8
+#: The least value is mentioned if it is this many times the first negative one.
+_NOTABLY_LOWER = 1.01
 #: A very short time, as a multiple of the resolution.
 MOMENT = 1000
 
@@ -79,7 +88,7 @@ class Watch:
             ending = (y < 0) | (y < -problem.system.evaluate(t, y, z) * MOMENT * problem.resolution)
         ending &= (y != 0) & (np.abs(y) < NEGATIVE_MARGIN * problem.atol) & ~problem.signed
         # One that runs out again at once is being refilled: it slides along a switch.
-        ending &= t - self._last_emptied > 1e-4 * (problem.stops[-1] - problem.start)
+        ending &= t - self._last_emptied > _AT_ONCE * (problem.stops[-1] - problem.start)
         if not ending.any():
             return None
         atol[ending], self._last_emptied[ending] = problem.atol[ending], t
@@ -104,7 +113,7 @@ def negative_message(problem: Problem, negative: Negative, output: Array) -> str
     t, state, y, z = negative
     model, name = problem.system.model, problem.system.states[state]
     opening = f"{name} is negative ({y[state]:.3g}) by t = {t:.6g}"
-    if (least := output[state].min()) < 1.01 * y[state]:
+    if (least := output[state].min()) < _NOTABLY_LOWER * y[state]:
         opening += f", and reaches {least:.3g}"
     for which in problem.events.get(t, ()):
         if name in model.events[which].values:
@@ -133,15 +142,16 @@ def failure(
     with np.errstate(all="ignore"):
         slopes = system.evaluate(t, y, z)
         speed = np.abs(slopes) / (problem.atol / problem.rtol + np.abs(y))
-    huge = ~(np.abs(y) < 1e8 * max(1.0, np.abs(problem.initial).max()))
+    huge = ~(np.abs(y) < _HUGE_GROWTH * max(1.0, np.abs(problem.initial).max()))
     if not np.isfinite(slopes).all() and np.abs(y).max() < BLOWN_UP:
         state = int(np.argmin(np.isfinite(slopes)))
         changes = _changes(problem, state, t, y, z)
-        flow = max(changes, key=lambda x: np.nan_to_num(abs(changes[x]), nan=np.inf))
+        flow = max(changes, key=lambda x: np.nan_to_num(abs(changes[x]), nan=np.inf), default=None)
+        # A further state has no flows.
+        blamed = f", because of flow {flow!r} ({system.model.rate(flow)})" if flow else ""
         cause = (
-            f"has no finite rate of change, because of flow {flow!r} ({system.model.rate(flow)}). "
-            "Look for a division by zero (an empty total?), or a root or logarithm of a negative "
-            "number."
+            f"has no finite rate of change{blamed}. Look for a division by zero (an empty total?), "
+            "or a root or logarithm of a negative number."
         )
     elif huge.any():
         state = int(np.argmax(np.nan_to_num(np.abs(y), nan=0)))

@@ -12,6 +12,7 @@ from compartments.model.errors import SimulationError
 from compartments.model.expressions.operations import Array
 from compartments.simulation.problem import Negative, Problem, Solution
 
+#: Factorising costs the cube of the states, and writing out the Jacobian states times tape.
 _MOST_IMPLICIT_STATES, _MOST_JACOBIAN_WORK = 150, 1_000_000
 
 

@@ -12,14 +12,24 @@ from compartments.compiler.function import NO_PAST
 from compartments.model.expressions.operations import Array
 from compartments.simulation.diagnosis import Watch
 from compartments.simulation.problem import Problem, Solution
+from compartments.simulation.step_control import FIRST_STEP
 
+#: LSODA's Jacobian is dense, and past this size factorising it costs more than its steps save.
 _MOST_DENSE_STATES = 300
+#: Sparse BDF pays off only if the explicit method would need more steps than this.
 _STIFF_STEPS = 3000
+#: DOP853 is stable until the step times the fastest rate is about 6. The diagonal of the Jacobian
+#: understates that rate, so a lower figure is the sign. Each look costs a Jacobian.
+_STIFF_STEP, _STEPS_BETWEEN_LOOKS = 1.5, 100
+#: A solver has given up once this many steps in a row have not moved the clock.
+_MOST_STALLS = 500
+#: In multiples of the resolution: the least first step, and the least span worth a restart.
+_LEAST_FIRST_STEP, _LEAST_SPAN = 10, 100
 
 
 def solve_ordinary(problem: Problem) -> Solution:
     """LSODA, which detects stiffness. Large models start explicit, and turn to sparse BDF."""
-    run = _Run(problem)
+    run = _OrdinaryRun(problem)
     y = run.arrive(problem.start, problem.initial)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "lsoda")  # a failure is raised below, with its cause
@@ -38,7 +48,7 @@ def for_newton(entries: Array, changed: Array, changing: Array) -> Array:
     return np.where(np.isfinite(entries) & ((changing != 0) | (changed == 0)), entries, 0.0)
 
 
-class _Run:
+class _OrdinaryRun:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.watch = problem, Watch(problem)
         self.atol = problem.atol.copy()
@@ -84,9 +94,10 @@ class _Run:
         options: dict[str, Any] = {} if self.method == "DOP853" else {"jac": jacobian}
         if self.method == "LSODA":
             # LSODA's own first step can be lost in rounding when an empty state starts to fill.
+            # Its first step is of order 1, so the error goes with the square of the step.
             pace = (np.abs(first) / (self.atol + problem.rtol * np.abs(y))).max()
-            guess = 1 / max(pace * problem.rtol**0.5, 1e4 / (end - t))
-            options["first_step"] = min(max(guess, 10 * problem.resolution), end - t)
+            guess = 1 / max(pace * problem.rtol**0.5, 1 / FIRST_STEP / (end - t))
+            options["first_step"] = min(max(guess, _LEAST_FIRST_STEP * problem.resolution), end - t)
         return getattr(integrate, self.method)(
             slope,
             t,
@@ -105,7 +116,11 @@ class _Run:
             t = solver.t
             solver.step()
             stalled = stalled + 1 if solver.t - t <= np.spacing(t) else 0
-            if solver.status == "failed" or stalled > 500 or not np.isfinite(solver.y).all():
+            if (
+                solver.status == "failed"
+                or stalled > _MOST_STALLS
+                or not np.isfinite(solver.y).all()
+            ):
                 y, stalled = self.rescue(t, y), 0
                 solver = self.solver(t, y, begin, end)
                 continue
@@ -119,9 +134,13 @@ class _Run:
                 )
                 self.filled = last
             restart |= problem.follow_troughs(self.atol, before, y)
-            if self.method == "DOP853" and self.watch.steps % 100 == 0 and self.stiff(solver):
+            if (
+                self.method == "DOP853"
+                and self.watch.steps % _STEPS_BETWEEN_LOOKS == 0
+                and self.stiff(solver)
+            ):
                 self.method, restart = "BDF", True
-            if restart and end - solver.t > 100 * problem.resolution:
+            if restart and end - solver.t > _LEAST_SPAN * problem.resolution:
                 solver = self.solver(solver.t, y, begin, end)
         return y
 
@@ -140,4 +159,4 @@ class _Run:
         system = self.problem.system
         diagonal = system.state_jacobian.sparse(solver.t, solver.y, NO_PAST, system.p).diagonal()
         remaining = (self.problem.stops[-1] - solver.t) / solver.step_size
-        return bool(remaining > _STIFF_STEPS and -diagonal.min() * solver.step_size > 1.5)
+        return bool(remaining > _STIFF_STEPS and -diagonal.min() * solver.step_size > _STIFF_STEP)

@@ -8,12 +8,16 @@ import numpy as np
 
 from compartments.compiler.switches import resolution
 from compartments.model.expressions.operations import Array
-from compartments.simulation.collocation import Collocation
+from compartments.simulation.collocation import RadauCollocation
 from compartments.simulation.problem import ConstantHistory, Problem, merged_stops
 
+#: After this many lags, a jump lies in so high a derivative that the polynomials hardly feel it.
 _GENERATIONS = 6
+#: Each costs a step, and with several lags their count grows as a power of the generation.
 _MOST_BREAKPOINTS = 3000
 _PIECES_OF_HISTORY = 32
+#: The steps that there is room for at first. The room doubles whenever it is full.
+_FIRST_ROOM = 64
 
 
 def breakpoints(problem: Problem) -> Array:
@@ -33,6 +37,7 @@ def breakpoints(problem: Problem) -> Array:
 
 @functools.lru_cache(maxsize=4)
 def _echoed(packed_stops: bytes, packed_lags: bytes) -> Array:
+    """The arrays come as bytes to be keys of the cache: a sweep asks the same many times."""
     stops, lags = np.frombuffer(packed_stops), np.unique(np.frombuffer(packed_lags))
     start, end, lags, found = stops[0], stops[-1], lags[lags > 0], [stops]
     for generation in range(_GENERATIONS):
@@ -45,15 +50,15 @@ def _echoed(packed_stops: bytes, packed_lags: bytes) -> Array:
     return merged_stops(start, end, stops, np.concatenate(found))
 
 
-class Past:
+class StoredPast:
     """Values of the lagged inputs at any time up to the end of the last step."""
 
-    def __init__(self, problem: Problem, method: Collocation) -> None:
+    def __init__(self, problem: Problem, method: RadauCollocation) -> None:
         self.problem, self.method = problem, method
         self.states = problem.system.lagged_states
         self.count = 0
-        self.spans = np.empty((64, 2))
-        self.values = np.empty((64, method.stages + 1, len(self.states)))
+        self.spans = np.empty((_FIRST_ROOM, 2))
+        self.values = np.empty((_FIRST_ROOM, method.stages + 1, len(self.states)))
 
     def append(self, t: float, h: float, y: Array, rises: Array) -> None:
         if self.count == len(self.spans):

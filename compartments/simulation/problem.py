@@ -24,9 +24,15 @@ Tolerance = float | Mapping[str, float] | ArrayLike
 Negative = tuple[float, int, Array, Array]
 DEFAULT_POINTS = 501
 MOST_VALUES = 500_000_000
+#: SciPy's own limit: below it, rounding swamps the estimate of a step's error.
 TIGHTEST_RTOL = 100 * float(np.finfo(float).eps)
+#: Far enough above underflow that a slope divided by it is still finite.
 SMALLEST_ATOL = 1e-250
+#: How far below a falling state's error its ``atol`` is put. Each change restarts SciPy's solver,
+#: so the cut is deep, and states within its square root of needing one are cut at the same time.
 ATOL_CUT = 1e-25
+#: What stands for ``atol=0``, as a share of the default: an empty state's error is divided by it.
+_SHARE_FOR_NO_ATOL = 1e-10
 #: The default ``atol``, as a share of ``rtol`` times a size.
 ATOL_SHARE = 1e-4
 
@@ -59,9 +65,7 @@ class Problem:
 
     @property
     def signed(self) -> NDArray[np.bool_]:
-        return self.system.model.shared(
-            "signed", lambda model: np.array([x.signed for x in model.compartments.values()])
-        )
+        return self.system.structure.once("signed", lambda x: np.array(x.signed))
 
     def after_events(self, time: float, y: Array, z: Array, p: Array | None = None) -> Array:
         """The state after the events that are due at a stop, applied in the order declared."""
@@ -240,7 +244,7 @@ def absolute_tolerance(
         raise ModelError(f"atol is {shorten(repr(atol))}. Give 0 or more.")
     seeds = _regrowing(system)
     values[..., seeds] = np.minimum(values, coarsest)[..., seeds]
-    return np.where(values > 0, values, default * 1e-10)
+    return np.where(values > 0, values, default * _SHARE_FOR_NO_ATOL)
 
 
 def _history(

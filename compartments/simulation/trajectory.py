@@ -17,9 +17,11 @@ from compartments.model.expressions.operations import Array
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model
 from compartments.model.selection import Labels, grouped, observable, select, select_compartments
+from compartments.simulation.ensemble import Ensemble
+from compartments.simulation.extension import with_totals
 from compartments.simulation.problem import Problem, Solution
-from compartments.simulation.totals import running_totals
 
+#: Counting repeats the run, so a model with no more flows than this has them all counted at once.
 _MOST_COUNTERS_AT_ONCE = 60
 
 
@@ -104,7 +106,8 @@ class Trajectory(Displayed):
 
     def _count(self, flows: Iterable[str]) -> None:
         if missing := [name for name in flows if name not in self._totals]:
-            totals = running_totals(self._problem, self._solve, missing)
+            counting = with_totals(Ensemble.of(self._problem), missing)
+            totals = self._solve(counting.problem).y[len(self.states) :]
             self._totals.update(zip(missing, totals, strict=True))
 
     def columns(self, flows: bool = False) -> dict[str, Array]:

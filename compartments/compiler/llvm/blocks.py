@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from compartments.compiler.function import Function, Group
+from compartments.compiler.function import Function, StepGroup
 from compartments.model.expressions.operations import Indices
 
 WIDTH = 8
@@ -79,7 +79,7 @@ class Blocks:
         first, self._end = self._end, self._end + -(-count // WIDTH) * WIDTH
         return first
 
-    def _alike(self, group: Group) -> Iterator[tuple[Indices, Indices]]:
+    def _alike(self, group: StepGroup) -> Iterator[tuple[Indices, Indices]]:
         """Steps with the same count of arguments, and those arguments with a row for each step."""
         rows = np.arange(group.rows.start, group.rows.stop)
         if group.op != "dot":
@@ -130,6 +130,7 @@ class Blocks:
 
 def _distinct(rows: Indices) -> tuple[Indices, Indices]:
     """The distinct rows in order of appearance, and for each row its place among them."""
+    # A row's bytes are one key, which sorts much faster than ``np.unique(axis=0)``.
     keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(first)

@@ -18,6 +18,8 @@ from compartments.model.expressions.operations import OPERATIONS
 
 Value = Any
 DOUBLE, INDEX, LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+#: The size of a double. Arrays from NumPy are aligned to no more than that, even for vectors.
+BYTES = 8
 #: Powers that are written as products: many times faster than ``pow``, and as good to a rounding.
 _SMALL_POWERS = 1, 2, 3
 
@@ -39,7 +41,7 @@ def call(builder: Any, name: str, *args: Value) -> Value:
     return builder.call(known or ir.Function(builder.module, signature, name), args)
 
 
-class Writer:
+class CodeWriter:
     """Writes arithmetic into one function, whose arguments are pointers."""
 
     def __init__(self, module: Any, name: str, lanes: int, arguments: list[Any]) -> None:
@@ -57,10 +59,10 @@ class Writer:
         return self.builder.gep(start, [INDEX(index) if isinstance(index, int) else index])
 
     def load(self, array: Value, index: int | Value) -> Value:
-        return self.builder.load(self.address(array, index), align=8)
+        return self.builder.load(self.address(array, index), align=BYTES)
 
     def store(self, array: Value, index: int | Value, value: Value) -> None:
-        self.builder.store(value, self.address(array, index), align=8)
+        self.builder.store(value, self.address(array, index), align=BYTES)
 
     def operation(self, op: str, args: list[Value], data: Any = None) -> Value:
         """Any step but a leaf or a ``dot``. For a power, ``data`` may give a known exponent."""

@@ -10,10 +10,18 @@ import numpy as np
 from llvmlite import ir
 
 from compartments.compiler.llvm.blocks import MOST_UNROLLED, PARTIAL_SUMS, WIDTH, Blocks, Pass
-from compartments.compiler.llvm.instructions import DOUBLE, INDEX, LANE, Value, Writer, splat
+from compartments.compiler.llvm.instructions import (
+    BYTES,
+    DOUBLE,
+    INDEX,
+    LANE,
+    CodeWriter,
+    Value,
+    splat,
+)
 
 
-def write_loops(blocks: Blocks, writer: Writer) -> list[Any]:
+def write_loops(blocks: Blocks, writer: CodeWriter) -> list[Any]:
     """Write the function's body. Returns the tables, which the code reads where they lie."""
     b, (t, y, z, work, out) = writer.builder, writer.function.args
     tables: list[Any] = []
@@ -26,7 +34,7 @@ def write_loops(blocks: Blocks, writer: Writer) -> list[Any]:
     copy = b.module.declare_intrinsic("llvm.memcpy", [work.type, work.type, INDEX])
     for kind, (first, count) in blocks.inputs.items():
         source = {"t": t, "y": y, "z": z}[kind]
-        b.call(copy, [b.gep(work, [INDEX(first)]), source, INDEX(8 * count), ir.IntType(1)(0)])
+        b.call(copy, [b.gep(work, [INDEX(first)]), source, INDEX(BYTES * count), ir.IntType(1)(0)])
     for each in blocks.passes:
         key = each.op, each.table.shape[1], each.data
         if key not in routines:
@@ -64,7 +72,7 @@ def _loop(b: Any, count: Value, body: Callable[..., Any], start: Sequence[Value]
 def _routine(module: Any, like: Pass) -> Any:
     """``routine(work, table, into, count)``, for passes with this operation and width of table."""
     arguments = [DOUBLE.as_pointer(), LANE.as_pointer(), DOUBLE.as_pointer(), INDEX]
-    writer = Writer(module, module.get_unique_name("routine"), WIDTH, arguments)
+    writer = CodeWriter(module, module.get_unique_name("routine"), WIDTH, arguments)
     b, (work, table, into, count), width = writer.builder, writer.function.args, like.table.shape[1]
 
     def place(row: Value, column: int) -> Value:
@@ -75,6 +83,8 @@ def _routine(module: Any, like: Pass) -> Any:
         return list(map(b.fmul, loaded[::2], loaded[1::2]))
 
     def long_sum(row: Value) -> Any:
+        """Several partial sums, so that no addition waits for the one before."""
+
         def add(n: Value, *sums: Value) -> list[Value]:
             part = b.gep(row, [b.mul(n, INDEX(2 * PARTIAL_SUMS))])
             return list(map(b.fadd, sums, products(part, PARTIAL_SUMS)))

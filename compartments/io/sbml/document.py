@@ -41,7 +41,7 @@ def read_document(data: bytes, encoding: str | None = None) -> Any:
     if guessed:
         warn(f"The SBML is not UTF-8, so its accents may be misread. {NAME_THE_ENCODING}")
     text = re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)
-    _Scan().check(text)
+    _XmlScan().check(text)
     document = libsbml().readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for error in map(document.getError, range(document.getNumErrors())):
         if (error.isError() or error.isFatal()) and error.getErrorId() not in _COSMETIC:
@@ -70,7 +70,7 @@ def _check_root(name: str, attributes: dict[str, str], declared: set[str]) -> No
         raise FileError(f"it has the namespace of another level or version. Use only {wanted}.")
 
 
-class _Scan:
+class _XmlScan:
     """A first pass, since libSBML expands entities and overflows its stack on deep input."""
 
     def __init__(self) -> None:

@@ -30,10 +30,10 @@ from compartments.model.rates.schedules import Steps
 
 def read_model(source: Any, infected: Collection[str] | None, ignore: Collection[str]) -> Model:
     """The model that a libSBML model's mathematics describes."""
-    return _Reader(source, infected, ignore).model()
+    return _SbmlReader(source, infected, ignore).model()
 
 
-class _Reader:
+class _SbmlReader:
     def __init__(
         self, source: Any, infected: Collection[str] | None, ignore: Collection[str]
     ) -> None:

@@ -21,7 +21,7 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 def write_model(model: Model, whole: str = "") -> str:
     """``whole`` is the model file, to go into an annotation."""
-    return _Writer(model).text(whole)
+    return _SbmlWriter(model).text(whole)
 
 
 def _legal(text: str) -> str:
@@ -35,7 +35,7 @@ def _annotate(element: Any, tag: str, attributes: Mapping[str, object], content:
     )
 
 
-class _Writer:
+class _SbmlWriter:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.document = libsbml().SBMLDocument(3, 2)

@@ -117,8 +117,8 @@ class Operation:
 def _function(name: str, numpy: Recipe, slope: str, mathml: str | None, **more: Any) -> Operation:
     """A function of one argument that C, Python's ``math`` and sympy all have under this name."""
     usual = {"python": f"math.{name}({{0}})", "llvm": name, "sympy": name, "shape": "smooth"}
-    fields = usual | {"latex": rf"\mathrm{{{name}}}", "derivative": (slope,), "mathml": mathml}
-    return Operation(name, _ONE, numpy, **(fields | more))
+    fields: dict[str, Any] = {**usual, "latex": rf"\mathrm{{{name}}}", **more}
+    return Operation(name, _ONE, numpy, derivative=(slope,), mathml=mathml, **fields)
 
 
 def _rounding(name: str, numpy: Recipe, spelt_out: str, **more: Any) -> Operation:

@@ -15,7 +15,7 @@ from compartments.compiler.structure import Structure
 from compartments.model.errors import SimulationError
 from compartments.model.expressions.operations import Array
 from compartments.simulation.compiled import explicit, implicit
-from compartments.simulation.compiled.lags import Past, with_room
+from compartments.simulation.compiled.lags import CompiledPast, with_room
 from compartments.simulation.compiled.task import (
     ATOL,
     DONE,
@@ -37,9 +37,15 @@ from compartments.simulation.diagnosis import MOMENT, Watch, failure
 from compartments.simulation.ensemble import Ensemble, Solutions, check_in, fits_implicit
 from compartments.simulation.past import breakpoints
 from compartments.simulation.problem import ConstantHistory
+from compartments.simulation.step_control import FIRST_STEP
 
+#: Eight members of a larger model take too much of the processor's cache, so they go one by one.
 _MOST_STATES_IN_LANES = 200
-_STEPS_OF_TAPE_IN_A_CALL = 5_000_000
+#: A kernel returns after this much work, so that Ctrl-C is heard. Besides the model's tape, a step
+#: of the integrator costs about as much as a tape of the second length.
+_STEPS_OF_TAPE_IN_A_CALL, _OVERHEAD = 5_000_000, 100
+#: A full past grows by this factor, and by that many steps, so that it is seldom copied.
+_GROWTH, _FIRST_ROOM = 4, 512
 _POINTER = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(None, *[_POINTER] * 5)
 
@@ -74,11 +80,11 @@ def integrate(ensemble: Ensemble, stop: threading.Event | None) -> Solutions:
     if count > 1 and problem.events and problem.system.structure.lagged:
         solutions, alone = Solutions.empty(problem, count), list(range(count))
     else:
-        run = _Run(ensemble, stop)
+        run = _CompiledRun(ensemble, stop)
         solutions = run.result()
         alone = [x for x in solutions.errors if count > 1 and run.emptied(x) is not None]
     for which in alone:
-        single = _Run(Ensemble.of(ensemble.member(which)), stop).result()
+        single = _CompiledRun(Ensemble.of(ensemble.member(which)), stop).result()
         solutions.by_scipy.extend([which] * len(single.by_scipy))
         try:
             solutions.record(which, single.member(0))
@@ -87,7 +93,7 @@ def integrate(ensemble: Ensemble, stop: threading.Event | None) -> Solutions:
     return solutions
 
 
-class _Run:
+class _CompiledRun:
     def __init__(self, ensemble: Ensemble, stop: threading.Event | None) -> None:
         self.ensemble, self.problem, self.stop = ensemble, ensemble.problem, stop
         problem, structure = ensemble.problem, ensemble.problem.system.structure
@@ -95,13 +101,13 @@ class _Run:
         self.code = structure.once("machine code", _Code)
         self.solutions = Solutions.empty(problem, len(ensemble))
         self.raised: list[BaseException] = []
-        self.past: Past | None = None
+        self.past: CompiledPast | None = None
         self.watches: dict[int, Watch] = {}
 
         first = np.zeros((), RUN)
         first["status"] = IMPLICIT if self.lagged else EXPLICIT
         first["t"] = first["pace"] = problem.start
-        first["h"] = 1e-4 * (problem.stops[-1] - problem.start)
+        first["h"] = FIRST_STEP * (problem.stops[-1] - problem.start)
         states = np.zeros((len(ensemble), WHEN_NEGATIVE + 1, self.size + self.lagged))
         states[:, STATE, : self.size] = ensemble.initial
         states[:, ATOL, : self.size] = states[:, GIVEN_ATOL, : self.size] = ensemble.atol
@@ -124,7 +130,7 @@ class _Run:
             float(problem.max_step),
             problem.resolution,
             -1,
-            1 + _STEPS_OF_TAPE_IN_A_CALL // (len(self.code.derivative.slots) + 100),
+            1 + _STEPS_OF_TAPE_IN_A_CALL // (len(self.code.derivative.slots) + _OVERHEAD),
         )
 
     def result(self) -> Solutions:
@@ -175,7 +181,7 @@ class _Run:
         self.past = self.past or self.empty_past()
         while (outcome := implicit.advance(task, self.implicit_work, self.past)) != FINISHED:
             if outcome == PAST_IS_FULL:
-                self.past = with_room(self.past, 4 * len(self.past.steps) + 512)
+                self.past = with_room(self.past, _GROWTH * len(self.past.steps) + _FIRST_ROOM)
             self.check_in()
         self.check_in()
 
@@ -185,7 +191,7 @@ class _Run:
         check_in(self.stop)
 
     @cached_property
-    def explicit_work(self) -> explicit.Work:
+    def explicit_work(self) -> explicit.ExplicitWork:
         together = len(self.ensemble) > 1 and self.size <= _MOST_STATES_IN_LANES
         slope = self.code.in_lanes if together else self.code.single
         constants = slope.constants(self.ensemble.p)
@@ -193,7 +199,7 @@ class _Run:
         return explicit.work_for(self.task, slope.address, lanes, constants, slope.room)
 
     @cached_property
-    def implicit_work(self) -> implicit.Work:
+    def implicit_work(self) -> implicit.ImplicitWork:
         slope, (rows, columns, jacobian), p = (
             self.code.in_lanes,
             self.code.jacobian,
@@ -201,13 +207,15 @@ class _Run:
         )
         arrays = implicit.arrays_for(self.size, self.lagged, len(rows), (slope.room, jacobian.room))
         constants = slope.constants(p), jacobian.constants(p)
-        return implicit.Work(slope.address, jacobian.address, *constants, rows, columns, *arrays)
+        return implicit.ImplicitWork(
+            slope.address, jacobian.address, *constants, rows, columns, *arrays
+        )
 
-    def empty_past(self) -> Past:
+    def empty_past(self) -> CompiledPast:
         system, history = self.problem.system, self.problem.history
         varies = self.lagged and history is not None and not isinstance(history, ConstantHistory)
         self.callback = _CALLBACK(self.answering(history)) if varies and history else None
-        return Past(
+        return CompiledPast(
             system.lags if self.lagged else np.empty(0),
             system.lagged_states,
             np.zeros(self.lagged, dtype=np.intp),

@@ -46,16 +46,25 @@ from compartments.simulation.compiled.watch import (
     outputs_due,
     record,
 )
+from compartments.simulation.step_control import CAUTION, LEAST_FACTOR, MOST_EXPLICIT_FACTOR
 
 # The rows of the tableau: 12 stages, the new state, 3 stages for output, then weights alone.
 _NEW, _STAGES, _ERROR_5, _ERROR_3, _DENSE = 12, 16, 16, 17, 18
-# The vectors in ``Work.clock``.
+#: The terms of the output's polynomial that come from the tableau: all but the first three.
+_TERMS = 4
+# The vectors in ``ExplicitWork.clock``.
 _NOW, _STEP, _UNTIL, _EARLIEST, _LATEST, _STAGE, _ERROR, _FACTOR, _STIFFNESS = range(9)
 #: A step is held by stability once h times the fastest rate passes this, so many times over.
 _STIFF_STEP, _STIFF_COUNT = 2.5, 20
 #: The method's own estimate is blind to the error between the ends of a step, which near the limit
 #: of stability can be 1000 tolerances. That error is about this share of the output's last term.
 _LAST_TERM_SHARE = 0.002
+#: The weight of the estimate of order 3 beside that of order 5, as in SciPy's DOP853.
+_THIRD_ORDER_WEIGHT = 0.01
+#: Bounds that keep the ratio of those estimates from being 0/0, and its square from overflowing.
+_LEAST_DIVISOR, _MOST_RATIO = 1e-300, 1e100
+#: The implicit method's whole cost, in explicit steps: this much, plus states squared, up to that.
+_LEAST_PATIENCE, _MOST_PATIENCE = 1000.0, 20_000.0
 
 
 @functools.cache
@@ -63,7 +72,7 @@ def tableau() -> Array:
     """Each row has the weights of the 16 slopes and then, for a stage, its share of the step."""
     from scipy.integrate import DOP853 as method
 
-    rows = np.zeros((_DENSE + 4, _STAGES + 1))
+    rows = np.zeros((_DENSE + _TERMS, _STAGES + 1))
     rows[:_NEW, :_NEW], rows[_NEW, :_NEW] = method.A, method.B
     rows[_NEW + 1 : _STAGES, :_STAGES], rows[_DENSE:, :_STAGES] = method.A_EXTRA, method.D
     rows[_ERROR_5, : _NEW + 1], rows[_ERROR_3, : _NEW + 1] = method.E5, method.E3
@@ -71,7 +80,7 @@ def tableau() -> Array:
     return rows
 
 
-class Work(NamedTuple):
+class ExplicitWork(NamedTuple):
     """The model's code and the room to work in."""
 
     slope: int
@@ -96,19 +105,21 @@ class Work(NamedTuple):
     polynomial: Array
 
 
-def work_for(task: Task, slope: int, lanes: int, constants: Array, room: int) -> Work:
+def work_for(task: Task, slope: int, lanes: int, constants: Array, room: int) -> ExplicitWork:
     states, dense = len(task.signed), len(task.times) > 1 + (task.times[0] == task.stops[0])
-    patience = min(1000.0 + states**2, 20_000.0)  # about the implicit method's whole cost
+    patience = min(_LEAST_PATIENCE + states**2, _MOST_PATIENCE)
     size = -(-states * lanes // LANES)
-    arrays = aligned(9, -(-room * lanes // LANES), *[size] * 4, _STAGES * size, 4 * size)
+    arrays = aligned(9, -(-room * lanes // LANES), *[size] * 4, _STAGES * size, _TERMS * size)
     members = np.empty(lanes, dtype=np.intp)
-    work = Work(slope, lanes, size, patience, bool(dense), tableau(), constants, members, *arrays)
+    work = ExplicitWork(
+        slope, lanes, size, patience, bool(dense), tableau(), constants, members, *arrays
+    )
     work.atol.fill(1.0)  # entries that belong to no member must not divide 0 by 0
     return work
 
 
 @helper
-def _weighted(work: Work, row: int, count: int, i: int) -> Lanes:
+def _weighted(work: ExplicitWork, row: int, count: int, i: int) -> Lanes:
     slopes, weights = vectors(work.slopes), numbers(work.tableau[row])
     total = slopes[i] * weights[0]
     for j in range(1, count):
@@ -117,7 +128,7 @@ def _weighted(work: Work, row: int, count: int, i: int) -> Lanes:
 
 
 @helper
-def _stages(work: Work, first: int | np.intp, last: int) -> None:
+def _stages(work: ExplicitWork, first: int | np.intp, last: int) -> None:
     clock, y, slopes = vectors(work.clock), vectors(work.y), vectors(work.slopes)
     h = clock[_STEP]
     for stage in range(first, last):
@@ -133,7 +144,7 @@ def _stages(work: Work, first: int | np.intp, last: int) -> None:
 
 
 @helper
-def _judge(work: Work, rtol: float) -> None:
+def _judge(work: ExplicitWork, rtol: float) -> None:
     """Each lane's error as a share of its tolerance, its next step's factor, and its stiffness."""
     clock, slopes, size = vectors(work.clock), vectors(work.slopes), work.size
     y, new, trial, atol = (
@@ -152,25 +163,30 @@ def _judge(work: Work, rtol: float) -> None:
         last = slopes[_NEW * size + i]
         bend = greater(bend, magnitude(last - slopes[(_NEW - 1) * size + i]) * weight)
         apart = greater(apart, magnitude(new[i] - trial[i]) * weight)
+        # ``greater`` can drop a NaN. Times 0, a NaN or an infinity gives NaN and all else 0.
         spoilt += (new[i] + last) * 0.0
         if work.dense:
-            for term in range(4):
-                polynomial[4 * i + term] = _weighted(work, _DENSE + term, _STAGES, i)
-            between = greater(between, magnitude(polynomial[4 * i + 3]) * weight)
-            spoilt += polynomial[4 * i + 3] * 0.0
+            for term in range(_TERMS):
+                polynomial[_TERMS * i + term] = _weighted(work, _DENSE + term, _STAGES, i)
+            between = greater(between, magnitude(polynomial[_TERMS * (i + 1) - 1]) * weight)
+            spoilt += polynomial[_TERMS * (i + 1) - 1] * 0.0
     if work.lanes == 1:
         fifth, third = spread(max_across(fifth)), spread(max_across(third))
         bend, apart = spread(max_across(bend)), spread(max_across(apart))
         between, spoilt = spread(max_across(between)), spread(sum_across(spoilt))
-    ratio = lesser(third / greater(fifth, 1e-300), 1e100)
-    error = greater(fifth / root(1.0 + 0.01 * ratio * ratio), _LAST_TERM_SHARE * between)
+    ratio = lesser(third / greater(fifth, _LEAST_DIVISOR), _MOST_RATIO)
+    # Together, the two estimates shrink with the step as one of order 8 would.
+    error = fifth / root(1.0 + _THIRD_ORDER_WEIGHT * ratio * ratio)
+    error = greater(error, _LAST_TERM_SHARE * between)
     clock[_ERROR] = clock[_STEP] * error + spoilt
     clock[_STIFFNESS] = clock[_STEP] * bend / apart
-    clock[_FACTOR] = lesser(greater(0.85 / root(root(root(clock[_ERROR]))), 0.2), 6.0)
+    # Three square roots make the eighth root, for which vectors have no instruction.
+    factor = CAUTION / root(root(root(clock[_ERROR])))
+    clock[_FACTOR] = lesser(greater(factor, LEAST_FACTOR), MOST_EXPLICIT_FACTOR)
 
 
 @helper
-def _write_output(task: Task, work: Work, slot: int, last: int) -> None:
+def _write_output(task: Task, work: ExplicitWork, slot: int, last: int) -> None:
     member = work.members[slot]
     run, h, times = (
         task.runs[member],
@@ -181,7 +197,8 @@ def _write_output(task: Task, work: Work, slot: int, last: int) -> None:
     polynomial, first, t, inverse = numbers(work.polynomial), run.filled, run.t, 1 / h
     for i in range(len(task.signed) if last > first else 0):
         at, output = i * work.lanes + slot, numbers(task.output[member, i])
-        start, term = y[at], 4 * (at - at % LANES) + at % LANES
+        start, term = y[at], _TERMS * (at - at % LANES) + at % LANES
+        # The first three terms match the state and its slope at both ends of the step.
         c0 = new[at] - start
         c1 = h * slopes[at] - c0
         c2 = c0 - c1 - h * slopes[_NEW * work.size * LANES + at]
@@ -195,7 +212,7 @@ def _write_output(task: Task, work: Work, slot: int, last: int) -> None:
 
 
 @helper
-def _load(task: Task, work: Work, slot: int, member: int) -> None:
+def _load(task: Task, work: ExplicitWork, slot: int, member: int) -> None:
     y, atol = numbers(work.y), numbers(work.atol)
     for i in range(len(task.signed)):
         y[i * work.lanes + slot] = task.states[member, STATE, i]
@@ -203,7 +220,7 @@ def _load(task: Task, work: Work, slot: int, member: int) -> None:
 
 
 @helper
-def _set_clock(task: Task, work: Work, slot: int) -> None:
+def _set_clock(task: Task, work: ExplicitWork, slot: int) -> None:
     member, clock = work.members[slot], numbers(work.clock)
     run, (h, until) = task.runs[member], next_step(task, member)
     begin, end = task.stops[run.stop], task.stops[run.stop + 1]
@@ -216,7 +233,7 @@ def _set_clock(task: Task, work: Work, slot: int) -> None:
 
 
 @helper
-def _conclude(task: Task, work: Work, slot: int) -> None:
+def _conclude(task: Task, work: ExplicitWork, slot: int) -> None:
     member, clock = work.members[slot], numbers(work.clock)
     run, h = task.runs[member], clock[_STEP * LANES + slot]
     factor, after_refusal = clock[_FACTOR * LANES + slot], not run.error <= 1
@@ -233,6 +250,7 @@ def _conclude(task: Task, work: Work, slot: int) -> None:
         _write_output(task, work, slot, outputs_due(task, member, until))
     getting_on = move_on(task, member, until, min(factor, 1.0) if after_refusal else factor)
     held = clock[_STIFFNESS * LANES + slot] > _STIFF_STEP
+    # A free step counts double against, so that scattered held steps never add up to stiffness.
     run.stiff = min(run.stiff + 1, _STIFF_COUNT) if held else max(run.stiff - 2, 0)
     stiff = run.stiff == _STIFF_COUNT and task.stops[-1] - until > work.patience * h
     if stiff or not getting_on:
@@ -245,7 +263,7 @@ def _conclude(task: Task, work: Work, slot: int) -> None:
 
 
 @Kernel
-def advance(task: Task, work: Work) -> int:
+def advance(task: Task, work: ExplicitWork) -> int:
     """Take each member whose status is EXPLICIT to its end, or to the stop at which to pause."""
     members, waiting = work.members, 0
     for slot in range(work.lanes):

@@ -12,7 +12,7 @@ import numpy as np
 from compartments.model.expressions.operations import Array, Indices
 from compartments.simulation.compiled import lags, radau
 from compartments.simulation.compiled.jit import Kernel, helper
-from compartments.simulation.compiled.lags import Past
+from compartments.simulation.compiled.lags import CompiledPast
 from compartments.simulation.compiled.lanes import (
     complex_product,
     evaluate,
@@ -50,14 +50,28 @@ from compartments.simulation.compiled.watch import (
     outputs_due,
     record,
 )
+from compartments.simulation.step_control import (
+    AFTER_REFUSAL,
+    CAUTION,
+    DIVERGENCE,
+    FURTHEST_GUESS,
+    LEAST_ERROR,
+    LEAST_FACTOR,
+    MOST_IMPLICIT_FACTOR,
+    MOST_ITERATIONS,
+    NEWTON_ROUNDING,
+)
 
-_MOST_ITERATIONS = 12
 #: The share of the tolerance that Newton's method may leave.
 _NEWTON_SHARE = 0.01
+#: The share to which a step shrinks when Newton's method fails, and there is no error to go by.
+_AFTER_FAILURE = 0.4
+#: A larger entry of Newton's matrix counts as infinite: products of pivots would overflow.
+_LARGEST_ENTRY = 1e100
 _LAST = LANES - 1
 
 
-class Work(NamedTuple):
+class ImplicitWork(NamedTuple):
     """The model's code and the room to work in."""
 
     slope: int
@@ -88,14 +102,14 @@ class Work(NamedTuple):
 
 
 def arrays_for(states: int, lagged: int, entries: int, rooms: tuple[int, int]) -> list[Array]:
-    """The fields of ``Work`` from ``method`` on."""
+    """The fields of ``ImplicitWork`` from ``method`` on."""
     sizes = 1, rooms[0], rooms[1] // LANES + 1, entries // LANES + 1, states**2, *[states] * 7
     owner = np.array([-1.0, 0.0])
     return [radau.constants(), owner, *aligned(*sizes, lagged, lagged, LANES * lagged)]
 
 
 @helper
-def _linearise(task: Task, work: Work, member: int, time: float) -> bool:
+def _linearise(task: Task, work: ImplicitWork, member: int, time: float) -> bool:
     """The slope and the Jacobian at the start of a step. Says whether the slope is finite."""
     size, y = len(task.signed), numbers(task.states[member, STATE])
     clock, stages, lagged = vectors(work.clock), vectors(work.stages), vectors(work.lagged)
@@ -107,14 +121,14 @@ def _linearise(task: Task, work: Work, member: int, time: float) -> bool:
     first, z = vectors(work.first), numbers(task.states[member, STATE, size:])
     evaluate(work.slope, clock, stages, lagged, vectors(work.constants), first)
     evaluate(work.jacobian, clock, y, z, vectors(work.jacobian_constants), vectors(work.entries))
-    spoilt = 0.0
+    spoilt = 0.0  # times 0, a NaN or an infinity gives NaN and all else 0
     for i in range(size):
         spoilt += 0.0 * lane(first[i], 0)
     return spoilt == 0
 
 
 @helper
-def _factorise(task: Task, work: Work, past: Past, member: int, h: float) -> None:
+def _factorise(task: Task, work: ImplicitWork, past: CompiledPast, member: int, h: float) -> None:
     """Newton's matrices, in scaled variables so that no pivot drowns a tiny state."""
     size, method, matrix = len(task.signed), vectors(work.method), vectors(work.matrix)
     y, atol = numbers(task.states[member, STATE]), numbers(task.states[member, ATOL])
@@ -127,20 +141,21 @@ def _factorise(task: Task, work: Work, past: Past, member: int, h: float) -> Non
     for n in range(len(work.rows)):
         row, column, share = work.rows[n], work.columns[n], one
         if column >= size:
-            # A lag within the step shifts each mode by about exp(-eigenvalue*lag/h).
+            # A lag within the step shifts each mode by about exp(-eigenvalue*lag/h). Three terms
+            # of the series for its reciprocal are close enough for Newton's matrix.
             lag, column = past.lags[column - size], past.states[column - size]
             if lag >= h:
                 continue
             x = method[radau.EIGENVALUES] * (lag / h)
             share = reciprocal(one + x + 0.5 * complex_product(x, x))
         entry = h * work.entries[n] * (units[column] / units[row])
-        if abs(entry) < 1e100 and (y[column] != 0 or y[row] == 0):  # as in ``for_newton``
+        if abs(entry) < _LARGEST_ENTRY and (y[column] != 0 or y[row] == 0):  # as in ``for_newton``
             matrix[row * size + column] -= share * entry
     factorise(matrix, numbers(work.pivots), size)
 
 
 @helper
-def _read_lags(task: Task, work: Work, past: Past, member: int, h: float) -> None:
+def _read_lags(task: Task, work: ImplicitWork, past: CompiledPast, member: int, h: float) -> None:
     """Each lagged input at the stages: its known part, and weights on this step's own rises."""
     method, t, weights = vectors(work.method), task.runs[member].t, vectors(work.weights)
     for k in range(len(past.lags)):
@@ -157,18 +172,18 @@ def _read_lags(task: Task, work: Work, past: Past, member: int, h: float) -> Non
 
 
 @helper
-def _guess(work: Work, size: int, h: float) -> None:
+def _guess(work: ImplicitWork, size: int, h: float) -> None:
     """Extend the last step's polynomial, unless that would reach so far as to be worse than 0."""
     method, guide, before = vectors(work.method), vectors(work.guide), work.owner[1]
     for stage in range(LANES):
         weights = basis(method, 1 + work.method[LANES * radau.NODES + stage] * h / before)
         for i in range(size):
             rise = sum_across(weights * guide[i]) - work.guide[LANES * i + _LAST]
-            work.rises[LANES * i + stage] = rise if h < 2 * before else 0.0
+            work.rises[LANES * i + stage] = rise if h < FURTHEST_GUESS * before else 0.0
 
 
 @helper
-def _relative_size(task: Task, work: Work, member: int) -> float:
+def _relative_size(task: Task, work: ImplicitWork, member: int) -> float:
     """The greatest entry of ``slopes`` as a share of its tolerance, or NaN."""
     y, atol = numbers(task.states[member, STATE]), numbers(task.states[member, ATOL])
     worst = spoilt = spread(0.0)
@@ -183,13 +198,13 @@ def _relative_size(task: Task, work: Work, member: int) -> float:
 
 
 @helper
-def _converges(task: Task, work: Work, past: Past, member: int, h: float) -> bool:
+def _converges(task: Task, work: ImplicitWork, past: CompiledPast, member: int, h: float) -> bool:
     """Solve for the rises, by Newton's method with the matrices of the step's start."""
     size, method, y = len(task.signed), vectors(work.method), numbers(task.states[member, STATE])
     rises, stages, slopes = vectors(work.rises), vectors(work.stages), vectors(work.slopes)
     clock, lagged, weights = vectors(work.clock), vectors(work.lagged), vectors(work.weights)
     previous, units = np.inf, numbers(work.units)
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(MOST_ITERATIONS):
         for i in range(size):
             stages[i] = y[i] + rises[i]
         for k in range(len(past.lags)):
@@ -204,17 +219,18 @@ def _converges(task: Task, work: Work, past: Past, member: int, h: float) -> boo
             slopes[i] = transformed(skip(method, radau.FROM_MODES), slopes[i]) * units[i]
             rises[i] += slopes[i]
         moved = _relative_size(task, work, member)
+        # What is left is about this correction times the rate of convergence, doubled for safety.
         left = moved * min(2 * moved / previous, 1.0) if previous < np.inf else moved
-        if left < max(_NEWTON_SHARE, 2e-15 / task.rtol):
+        if left < max(_NEWTON_SHARE, NEWTON_ROUNDING / task.rtol):
             return True
-        if not moved < 10 * previous:
+        if not moved < DIVERGENCE * previous:
             break
         previous = moved
     return False
 
 
 @helper
-def _error(task: Task, work: Work, member: int, h: float, start: float) -> float:
+def _error(task: Task, work: ImplicitWork, member: int, h: float, start: float) -> float:
     """The step's error as a share of the tolerance."""
     size, method, y = len(task.signed), vectors(work.method), numbers(task.states[member, STATE])
     rises, stages, slopes = vectors(work.rises), vectors(work.stages), vectors(work.slopes)
@@ -229,6 +245,7 @@ def _error(task: Task, work: Work, member: int, h: float, start: float) -> float
     for i in range(size):
         defect = h * slopes[i] - transformed(skip(method, radau.PROBE_SLOPES), rises[i])
         slopes[i] = defect * method[radau.PROBE_WEIGHTS] * (1 / units[i])
+    # Dividing by Newton's matrix shrinks the defect of a stiff mode, which dies out by itself.
     solve(vectors(work.matrix), numbers(work.pivots), size, slopes)
     for i in range(size):
         slopes[i] *= units[i]
@@ -236,7 +253,7 @@ def _error(task: Task, work: Work, member: int, h: float, start: float) -> float
 
 
 @helper
-def _write_output(task: Task, work: Work, member: int, h: float, last: int) -> None:
+def _write_output(task: Task, work: ImplicitWork, member: int, h: float, last: int) -> None:
     run, method, rises = task.runs[member], vectors(work.method), vectors(work.rises)
     for n in range(run.filled, last):
         weights = basis(method, (task.times[n] - run.t) / h)
@@ -248,7 +265,7 @@ def _write_output(task: Task, work: Work, member: int, h: float, last: int) -> N
 
 
 @helper
-def _step(task: Task, work: Work, past: Past, member: int) -> None:
+def _step(task: Task, work: ImplicitWork, past: CompiledPast, member: int) -> None:
     run, size, method = task.runs[member], len(task.signed), vectors(work.method)
     h, until = next_step(task, member)
     # Times are held just inside the stretch, so that a jump is read on its proper side.
@@ -266,9 +283,13 @@ def _step(task: Task, work: Work, past: Past, member: int) -> None:
     after_refusal, shortest = not run.error <= 1, run.h <= least_step(run.t)
     converged = _converges(task, work, past, member, h)
     run.error = _error(task, work, member, h, earliest) if converged else np.inf
-    factor = min(5.0, max(0.2, 0.85 * max(run.error, 1e-12) ** (-1 / (LANES + 1))))
+    factor = CAUTION * max(run.error, LEAST_ERROR) ** (-1 / (LANES + 1))
+    factor = min(MOST_IMPLICIT_FACTOR, max(LEAST_FACTOR, factor))
+    # A jump in a rate can defeat any tolerance, so the shortest of steps is let across it.
     if not (run.error <= 1 or (shortest and run.error < np.inf)):
-        run.h = min(h, run.h) * (min(factor, 0.7) if run.error < np.inf else 0.4)
+        run.h = min(h, run.h) * (
+            min(factor, AFTER_REFUSAL) if run.error < np.inf else _AFTER_FAILURE
+        )
         if not converged:
             work.owner[1] = 0.0  # the guess may be to blame
         if shortest:
@@ -287,7 +308,7 @@ def _step(task: Task, work: Work, past: Past, member: int) -> None:
 
 
 @Kernel
-def advance(task: Task, work: Work, past: Past) -> int:
+def advance(task: Task, work: ImplicitWork, past: CompiledPast) -> int:
     """Take each member whose status is IMPLICIT to its end, or to the stop at which to pause."""
     budget, method = task.budget, vectors(work.method)
     for member in range(len(task.runs)):

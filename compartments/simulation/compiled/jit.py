@@ -17,6 +17,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The kernels allocate nothing, so they need no reference counts; and x/0 is not an exception.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _COMPILING = threading.Lock()
+#: Longer than loading a kernel from the disk takes, so that only real compiling is announced.
+_SECONDS_BEFORE_NOTICE = 1.5
 _NOTICE = "Compiling a fast integrator. This takes some seconds, and is kept for next time."
 
 
@@ -26,9 +28,10 @@ def helper(function: F) -> F:
 
 
 def _sources_digest() -> str:
+    """Of every file whose code or constants are compiled into a kernel."""
     folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "diagnosis.py"]
-    sources += [folder.parent / "problem.py", folder.parents[1] / "compiler/llvm/instructions.py"]
+    sources = [*sorted(folder.glob("*.py")), folder.parents[1] / "compiler/llvm/instructions.py"]
+    sources += [folder.parent / f"{x}.py" for x in ("diagnosis", "problem", "step_control")]
     return hashlib.sha256(b"".join(x.read_bytes() for x in sources if x.exists())).hexdigest()[:12]
 
 
@@ -48,7 +51,7 @@ class Kernel:
         return self._compiled(*args)
 
     def _compile(self, signature: tuple[Any, ...]) -> Any:
-        notice = threading.Timer(1.5, print, [_NOTICE], {"file": sys.stderr})
+        notice = threading.Timer(_SECONDS_BEFORE_NOTICE, print, [_NOTICE], {"file": sys.stderr})
         if watched():
             notice.start()
         try:

@@ -13,7 +13,7 @@ from compartments.simulation.compiled.radau import basis
 from compartments.simulation.compiled.task import HISTORY, STATE, Task, aligned
 
 
-class Past(NamedTuple):
+class CompiledPast(NamedTuple):
     #: For each lagged input: its lag, its state, and the step in which it was last read.
     lags: Array
     states: Indices
@@ -29,7 +29,7 @@ class Past(NamedTuple):
     rises: Array
 
 
-def with_room(past: Past, count: int) -> Past:
+def with_room(past: CompiledPast, count: int) -> CompiledPast:
     """The same past, with room for this many steps."""
     steps, (rises,) = np.zeros((count, 2 + len(past.lags))), aligned(count * len(past.lags))
     steps[: len(past.steps)], rises[: len(past.rises)] = past.steps, past.rises
@@ -37,7 +37,9 @@ def with_room(past: Past, count: int) -> Past:
 
 
 @helper
-def value_at(task: Task, past: Past, method: Pointer, member: int, k: int, when: float) -> float:
+def value_at(
+    task: Task, past: CompiledPast, method: Pointer, member: int, k: int, when: float
+) -> float:
     """A lagged input's state at a time up to the end of the last step."""
     state, kept = past.states[k], task.runs[member].kept
     if when < task.stops[0] and past.history:
@@ -49,6 +51,7 @@ def value_at(task: Task, past: Past, method: Pointer, member: int, k: int, when:
         return float(past.asked[1 + state])
     if when < task.stops[0] or not kept:
         return float(task.states[member, HISTORY if when < task.stops[0] else STATE, state])
+    # Lagged times move on slowly, so a walk from the step last read beats a search.
     step = min(past.cursors[k], kept - 1)
     while step + 1 < kept and past.steps[step + 1, 0] <= when:
         step += 1
@@ -61,7 +64,7 @@ def value_at(task: Task, past: Past, method: Pointer, member: int, k: int, when:
 
 
 @helper
-def append(task: Task, past: Past, member: int, h: float, rises: Pointer) -> None:
+def append(task: Task, past: CompiledPast, member: int, h: float, rises: Pointer) -> None:
     run = task.runs[member]
     past.steps[run.kept, 0], past.steps[run.kept, 1] = run.t, h
     for k in range(len(past.lags)):
@@ -71,7 +74,7 @@ def append(task: Task, past: Past, member: int, h: float, rises: Pointer) -> Non
 
 
 @helper
-def read_present(task: Task, past: Past, method: Pointer, member: int) -> None:
+def read_present(task: Task, past: CompiledPast, method: Pointer, member: int) -> None:
     """Set a member's lagged inputs to their values just after its time."""
     y, soon = numbers(task.states[member, STATE]), 2 * task.resolution
     for k in range(len(past.lags)):
@@ -82,7 +85,7 @@ def read_present(task: Task, past: Past, method: Pointer, member: int) -> None:
 
 
 @helper
-def write_output(task: Task, past: Past, method: Pointer, member: int) -> None:
+def write_output(task: Task, past: CompiledPast, method: Pointer, member: int) -> None:
     for k in range(len(past.lags)):
         for n in range(len(task.times)):
             value = task.output[member, past.states[k], n]

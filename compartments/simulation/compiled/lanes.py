@@ -83,6 +83,7 @@ def _greater(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _folded(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    # Each round joins lanes half as far apart, so three rounds cover all eight.
     for distance in (4, 2, 1):
         x = combine(x, _shuffled(builder, x, distance.__xor__))
     return builder.extract_element(x, LANE(0))

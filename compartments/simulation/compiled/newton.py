@@ -32,6 +32,7 @@ def transformed(columns: Pointer, x: Lanes) -> Lanes:
 
 @helper
 def reciprocal(x: Lanes) -> Lanes:
+    """Of four complex numbers: each one's conjugate over its squared length."""
     squares = x * x
     return conjugate(x) / (squares + swapped(squares))
 

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from compartments.model.expressions.operations import Array
-from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, Collocation
+from compartments.simulation.collocation import MIDDLE_SAFETY, SAFETY, RadauCollocation
 from compartments.simulation.compiled.jit import helper
 from compartments.simulation.compiled.lanes import Lanes, Pointer
 from compartments.simulation.compiled.task import LANES, aligned
@@ -23,8 +23,10 @@ _START, _MIDDLE = 6, 4
 
 @functools.cache
 def constants() -> Array:
-    method = Collocation(LANES)
+    method = RadauCollocation(LANES)
     values, modes = np.linalg.eig(method.slopes)
+    # The eigenvalues come in conjugate pairs, and one of each is enough: the other's part is the
+    # conjugate, so going back from the modes takes twice the real part.
     upper = np.flatnonzero(values.imag > 0)[np.argsort(np.abs(values[values.imag > 0]))]
 
     start, middle = np.eye(LANES)[[_START, _MIDDLE]]
@@ -59,6 +61,7 @@ def constants() -> Array:
 @helper
 def basis(method: Pointer, theta: float) -> Lanes:
     """The weights of the rises in a step's polynomial, at a fraction of the step."""
+    # Lagrange's product, in two halves that the processor can work on at once.
     even, odd = method[SCALES] * (theta - method[OTHER_NODES]), theta - method[OTHER_NODES + 1]
     for j in range(2, LANES, 2):
         even *= theta - method[OTHER_NODES + j]

@@ -18,8 +18,12 @@ from compartments.simulation.compiled.task import (
 )
 from compartments.simulation.diagnosis import BLOWN_UP, MOST_STEPS, NEGATIVE_MARGIN, PACE_STEPS
 from compartments.simulation.problem import ATOL_CUT, SMALLEST_ATOL
+from compartments.simulation.step_control import STRETCH
 
+#: A run is stuck once this many steps in a row have been of the least length.
 _MOST_STALLS = 100
+#: The least step: about two floats at the present time, or at time 0 a length that can divide.
+_LEAST_SHARE_OF_TIME, _LEAST_STEP = 4e-16, 1e-280
 
 
 @helper
@@ -75,7 +79,7 @@ def depart(task: Task, member: int) -> None:
 
 @helper
 def least_step(t: float) -> float:
-    return max(4e-16 * abs(t), 1e-280)
+    return max(_LEAST_SHARE_OF_TIME * abs(t), _LEAST_STEP)
 
 
 @helper
@@ -83,8 +87,8 @@ def next_step(task: Task, member: int) -> tuple[float, float]:
     """The length of the step to try, and the time at which it ends."""
     run = task.runs[member]
     end, h = task.stops[run.stop + 1], max(min(run.h, task.max_step), least_step(run.t))
-    until = end if run.t + min(1.05 * h, task.max_step) >= end - task.resolution else run.t + h
-    return until - run.t, until
+    until = end if run.t + min(STRETCH * h, task.max_step) >= end - task.resolution else run.t + h
+    return until - run.t, until  # not h: the clock's rounding must not enter the state
 
 
 @helper

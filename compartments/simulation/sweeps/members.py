@@ -18,7 +18,7 @@ from compartments.compiler.switches import timing_parameters
 from compartments.compiler.system import compile_model
 from compartments.model.errors import CompartmentsError, ModelError, unknown
 from compartments.model.events import Pulse
-from compartments.model.expressions.expression import Expression, Name, add, as_expression
+from compartments.model.expressions.expression import Expression, as_expression
 from compartments.model.expressions.operations import Array, Indices
 from compartments.model.model import Model
 from compartments.model.rates.schedules import Schedule
@@ -26,9 +26,9 @@ from compartments.model.selection import observable, select
 from compartments.simulation.backends import Backend, solve, solve_all
 from compartments.simulation.diagnosis import negative_message
 from compartments.simulation.ensemble import Ensemble, Solutions, check_in
+from compartments.simulation.extension import with_totals
 from compartments.simulation.problem import Problem, Solution, absolute_tolerance, make_problem
 from compartments.simulation.sweeps.summaries import Summary
-from compartments.simulation.totals import counted_model, with_counters
 from compartments.simulation.trajectory import Trajectory
 
 Kept = Summary | Callable[[Trajectory], Any]
@@ -148,14 +148,14 @@ class Job:
         return select("flow", self.model.flows, str(summary.of), {})
 
     @cached_property
-    def observed(self) -> dict[str, Expression]:
-        """What each summary is taken of, in the names of the model with its counters."""
-        counters = list(counted_model(self.model, self.counted).compartments)
-        counter = dict(zip(self.counted, counters[len(self.model.compartments) :], strict=True))
+    def observed(self) -> dict[str, int]:
+        """The slot that each summary is taken of. Running totals follow the model's states."""
+        structure, tape = self.structure, self.structure.tape
+        total = dict(zip(self.counted, structure.further_slots(len(self.counted)), strict=True))
         return {
-            key: add(*(Name(counter[flow]) for flow in self._flows(x)))
+            key: tape.sum((tape.one, total[flow]) for flow in self._flows(x))
             if x.kind == "cumulative"
-            else observable(self.model, x.of)
+            else structure.slot(observable(self.model, x.of))
             for key, x in (self.keep or {}).items()
             if isinstance(x, Summary)
         }
@@ -184,7 +184,7 @@ class Job:
                 continue
             atol = absolute_tolerance(system, initial[rows], problem.rtol, self.options["atol"])
             ensemble = Ensemble(problem, p[rows], initial[rows], atol)
-            counting = with_counters(ensemble, self.counted)
+            counting = with_totals(ensemble, self.counted)
             solutions = solve_all(counting, self.backend, stop)
             for which, failure in solutions.errors.items():
                 part.errors[int(rows[which])] = str(failure)
@@ -226,11 +226,10 @@ class Job:
             part.store(STATES, len(table), rows, y)
             part.store(LAGGED, len(table), rows, z)
             return
-        structure = structure_of(counted_model(self.model, self.counted), delayed=True)
         for key, kept in self.keep.items():
             if isinstance(kept, Summary):
-                slots = [structure.slot(self.observed[key])]
-                values = structure.function(slots).along_runs(self.times, y, z, ensemble.p)[0]
+                function = self.structure.function([self.observed[key]])
+                values = function.along_runs(self.times, y, z, ensemble.p)[0]
                 part.store(key, len(table), rows, kept.reduce(self.times, values))
                 continue
             for which in sorted(set(range(len(rows))) - solutions.errors.keys()):

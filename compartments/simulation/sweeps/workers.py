@@ -17,9 +17,16 @@ from compartments.model.expressions.operations import Array
 from compartments.simulation.sweeps.members import Job, Part
 
 Finished = Generator[tuple[slice, Part], None, None]
-_VALUES_IN_A_PIECE = 2_000_000
+#: 16 MB of numbers. A member holds its outputs, and this many more rows of state while it runs.
+_VALUES_IN_A_PIECE, _WORKING_ROWS = 2_000_000, 8
+#: Long beside the cost of handing a piece out, and short enough for a lively progress bar.
 _SECONDS_FOR_A_PIECE = 0.2
+#: The first piece is short, as nothing is known of the speed. The last ones stay worth handing out.
 _FIRST_PIECE, _LAST_PIECE = 16, 256
+#: With no limit on a wait, Ctrl-C would not be heard on Windows.
+_LONGEST_WAIT = 0.2
+#: A cluster's thread has this many pieces queued, so that it never waits for the network.
+_QUEUED = 3
 
 
 def core_count() -> int:
@@ -33,7 +40,7 @@ class _Pieces:
 
     def __init__(self, job: Job, count: int) -> None:
         structure = job.structure
-        values = (len(structure.states) + len(structure.lagged)) * (len(job.times) + 8)
+        values = (len(structure.states) + len(structure.lagged)) * (len(job.times) + _WORKING_ROWS)
         self.most = _VALUES_IN_A_PIECE // (values + len(structure.tape.ops))
         self.size = _FIRST_PIECE if job.backend == "compiled" else 1
         self.first, self.left = 0, count
@@ -68,8 +75,7 @@ def on_threads(job: Job, table: Array, workers: int) -> Finished:
             while pieces.left and len(running) <= workers:
                 piece = pieces.take(workers)
                 running[pool.submit(job.run, table[piece], stop)] = piece
-            # With no time limit, Ctrl-C would not be heard on Windows.
-            for done in futures.wait(running, 0.2, futures.FIRST_COMPLETED).done:
+            for done in futures.wait(running, _LONGEST_WAIT, futures.FIRST_COMPLETED).done:
                 yield pieces.timed(running.pop(done), done.result())
     finally:
         stop.set()
@@ -88,7 +94,7 @@ def on_cluster(job: Job, table: Array, client: Any) -> Finished:
     try:
         while pieces.left or running:
             workers = max(1, sum(client.nthreads().values()))
-            while pieces.left and len(running) < 3 * workers:
+            while pieces.left and len(running) < _QUEUED * workers:
                 piece = pieces.take(workers)
                 future = client.submit(
                     Job.run, shared, table[piece], key=f"sweep-{tag}{piece.start}"
