@@ -26,7 +26,7 @@ R = 0
 N = "S + I + R"
 
 # Leave out `from` for births and `to` for deaths. Without a `law`, `rate` is the whole rate.
-# Laws: Constant, Linear, MassAction, StandardIncidence, Saturating, BeddingtonDeAngelis, Logistic.
+# Other laws are Constant, MassAction, StandardIncidence, Saturating and more: see the manual.
 [flows]
 infection = { from = "S", to = "I", rate = "beta*S*I/N" }
 recovery = { from = "I", to = "R", law = "Linear", rate = "gamma" }

@@ -11,6 +11,7 @@ from compartments.compiler.jacobian import Sparse
 from compartments.compiler.system import undelayed_system
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
+from compartments.model.rates.links import with_settled_stays
 
 
 def infection_terms(model: Model) -> InfectionTerms:
@@ -70,7 +71,10 @@ class InfectionTerms:
         """The terms in sympy, without their signs."""
         from compartments.compiler.algebra import Algebra
 
-        algebra, meaning = Algebra(model, delayed=False, time=time), model.meaning
+        algebra, meaning = (
+            Algebra(model, delayed=False, time=time),
+            with_settled_stays(model).meaning,
+        )
         return [
             algebra.written_out((meaning.arrivals if sign > 0 else meaning.rates)[flow.name])
             for flow, sign in zip(self.flows, self.signs, strict=True)

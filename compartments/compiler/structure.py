@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import functools
-import math
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TypeVar, cast
 
 from compartments.compiler.function import Function
@@ -22,15 +21,27 @@ from compartments.model.expressions.expression import (
 )
 from compartments.model.expressions.names import TIME
 from compartments.model.model import Model
+from compartments.model.rates.links import has_stays, with_settled_stays, with_started_stays
 
 T = TypeVar("T")
+#: From this many terms on, a sum's quotients are split so that rows of a contact matrix share them.
 _LONG_SUM = 4
 
 
-def structure_of(model: Model, delayed: bool) -> Structure:
-    """The compiled structure. Unless ``delayed``, past states are read as present ones."""
+def structure_of(model: Model, delayed: bool, start: float | None = None) -> Structure:
+    """The compiled structure. Unless ``delayed``, past states are read as present ones.
+
+    A fixed stay then ends at its steady rate. In a run, its rate depends on the ``start``.
+    """
     delayed = delayed and bool(model.meaning.lags)
-    return model.shared(f"structure {delayed}", lambda _: Structure(model, delayed))
+    if start is not None and has_stays(model):
+        return model.shared(
+            ("structure", start), lambda _: Structure(with_started_stays(model, start), True)
+        )
+    return model.shared(
+        f"structure {delayed}",
+        lambda _: Structure(model if delayed else with_settled_stays(model), delayed),
+    )
 
 
 class Structure:
@@ -49,7 +60,7 @@ class Structure:
         #: The slot of each lagged input ``z``, keyed by (position of the state, slot of the lag).
         self.lagged: dict[tuple[int, int], int] = {}
         self._delayed, self._sealed = delayed, False
-        self.derived: dict[str, object] = {}
+        self.derived: dict[Hashable, object] = {}
         self._functions: dict[tuple[int, ...], Function] = {}
         self._jacobians: dict[tuple[tuple[int, ...], tuple[int, ...]], Jacobian] = {}
         names, slots = self.states + self.parameters, self.state_slots + self.parameter_slots
@@ -73,11 +84,41 @@ class Structure:
         self.extent = len(tape.ops)
         self._sealed = True
 
-    def once(self, key: str, make: Callable[[Structure], T]) -> T:
+    def once(self, key: Hashable, make: Callable[[Structure], T]) -> T:
         """Something derived from this structure, made on first use."""
         if key not in self.derived:
             self.derived[key] = make(self)
         return cast(T, self.derived[key])
+
+    def further_slots(self, count: int) -> list[int]:
+        """The slots that ``with_states`` will give to this many states, for use in their rates."""
+        return [self.tape.step("y", data=len(self.states) + n) for n in range(count)]
+
+    def with_states(
+        self, derivatives: Mapping[str, int], events: Sequence[Mapping[str, int]] = ()
+    ) -> Structure:
+        """The structure with further states, given by name with the slots of their derivatives.
+
+        They may be negative, and their past cannot be read. Events leave them as they are, unless
+        ``events`` gives the slots of their new values, with one mapping for each of the model's.
+        """
+
+        def make(_: Structure) -> Structure:
+            new = copy.copy(self)  # on the same tape, so the model is not compiled again
+            new.derived, new.states = {}, (*self.states, *derivatives)
+            new.index = {name: position for position, name in enumerate(new.states)}
+            if len(new.index) < len(new.states):
+                raise ModelError("A further state has the name of a state. Choose another.")
+            new.signed = self.signed + [True] * len(derivatives)
+            new.state_slots = self.state_slots + self.further_slots(len(derivatives))
+            new.derivatives = [*self.derivatives, *derivatives.values()]
+            new.events = [
+                own | {new.index[name]: slot for name, slot in further.items()}
+                for own, further in zip(self.events, events or [{}] * len(self.events), strict=True)
+            ]
+            return new
+
+        return self.once(tuple(tuple(x.items()) for x in (derivatives, *events)), make)
 
     def derivatives_without(self, idle: frozenset[str]) -> list[int]:
         """The slots of the states' derivatives, with some flows left out."""
@@ -157,21 +198,7 @@ class Structure:
         if node.op == "+":
             long = len(node.args) >= _LONG_SUM
             return tape.sum([self._weighted(term, lag, long) for term in node.args])
-        args = [self._lower(arg, lag) for arg in node.args]
-        if node.op == "*":
-            return tape.product(*args)
-        if node.op == "neg":
-            return tape.negative(args[0])
-        if node.op == "pi":
-            return tape.number(math.pi)
-        if node.op == "piecewise":
-            result = args[-1]
-            for position in range(len(args) - 3, -1, -2):
-                result = tape.step("where", args[position + 1], args[position], result)
-            return result
-        if node.op in ("min", "max", "and", "or"):
-            return functools.reduce(lambda a, b: tape.step(node.op, a, b), args)
-        return tape.step(node.op, *args)
+        return tape.apply(node.op, *[self._lower(arg, lag) for arg in node.args])
 
     def _weighted(self, term: Expression, lag: int, long: bool) -> tuple[int, int]:
         """A term as (constant weight, value), so that ``c_ij*I_j/N_j`` shares ``I_j/N_j``."""

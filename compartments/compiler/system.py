@@ -20,6 +20,7 @@ from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import CompartmentsWarning, ModelError
 from compartments.model.expressions.operations import Array, Indices
 from compartments.model.model import Model, as_model
+from compartments.model.rates.links import has_stays
 
 
 def compile_model(model: Model | nx.DiGraph) -> System:
@@ -53,6 +54,8 @@ class System(Displayed):
     structure: Structure
     #: Whether to warn that a plain ODE solver would miss the model's delays or events.
     cautious: bool = True
+    #: Where the run starts, if ``for_runs`` made it.
+    start: float | None = None
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -113,16 +116,19 @@ class System(Displayed):
         """The values of ``structure.parameters``."""
         return np.array([self.model.constants[name] for name in self.structure.parameters])
 
-    def for_runs(self) -> System:
-        """The system in which a share of an empty total is 0."""
-        structure = with_empty_shares(self.structure)
+    def for_runs(self, start: float = 0.0) -> System:
+        """The system in which a share of an empty total is 0, and stays begin at ``start``."""
+        stays = has_stays(self.model)
+        structure = with_empty_shares(
+            structure_of(self.model, True, start) if stays else self.structure
+        )
         if structure is self.structure:
             return self
-        return System(self.model, structure, self.cautious).with_values(self.p)
+        return System(self.model, structure, self.cautious, start).with_values(self.p)
 
     def with_values(self, p: Array) -> System:
         """The system with another ``p``, unchecked. Its model still shows the old values."""
-        system = System(self.model, self.structure, self.cautious)
+        system = System(self.model, self.structure, self.cautious, self.start)
         vars(system)["p"] = p
         return system
 
@@ -166,8 +172,8 @@ class System(Displayed):
         return self.model.shared("stoichiometry", _stoichiometry)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.structure.derived.get("empty shares") is self.structure and self.cautious:
-            return _for_runs, (self.model,)
+        if self.start is not None and self.cautious:
+            return _for_runs, (self.model, self.start)
         return compile_model if self.cautious else undelayed_system, (self.model,)
 
     def _blocks(self) -> Iterator[Block]:
@@ -177,8 +183,8 @@ class System(Displayed):
             yield Table((), [(name, "=", x) for name, x in quantities.items()])
 
 
-def _for_runs(model: Model) -> System:
-    return compile_model(model).for_runs()
+def _for_runs(model: Model, start: float = 0.0) -> System:
+    return compile_model(model).for_runs(start)
 
 
 def _stoichiometry(model: Model) -> tuple[Sparse, Sparse]:

@@ -7,27 +7,45 @@ from collections.abc import Iterator, Mapping
 from compartments.io.laws import formula_data, law_data, value_data
 from compartments.io.toml import Data, inline, key, term_data
 from compartments.model.events import Event, Pulse
-from compartments.model.expressions.expression import ONE
+from compartments.model.expressions.expression import ONE, Apply, as_expression
+from compartments.model.expressions.operations import OPERATIONS
+from compartments.model.expressions.parser import with_calls
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.model.rates.links import links_in
+from compartments.model.rates.schedules import Schedule
 
 FORMAT = 2
 """The latest version of the format. A file states the earliest that can hold its model."""
 
 
 def model_text(model: Model) -> str:
-    return "\n".join([f"format = {_version(model)}", *_lines(model, "")]) + "\n"
+    return "\n".join([f"format = {format_needed(model)}", *_lines(model, "")]) + "\n"
 
 
-def _version(model: Model) -> int:
-    """Version 2 added declared roles, and rates that are defined by other flows."""
-    later = (
+def format_needed(model: Model) -> int:
+    """The lowest version of the model file that can hold a model."""
+    meaning, scenarios = model.meaning, model.scenarios.values()
+    written: list[object] = [x.initial for x in model.compartments.values()]
+    written += [
+        x for each in scenarios for x in (*each.initial.values(), *each.parameters.values())
+    ]
+    written += [x for each in model.events for x in (*each.times, *each.values.values())]
+    written += [*meaning.quantities.values(), *meaning.rates.values(), *meaning.arrivals.values()]
+    formulas = (
+        x.expression() if isinstance(x, Schedule) else as_expression(x)
+        for x in (*written, *meaning.lags)
+    )
+    nodes = (node for x in formulas for node in with_calls(x, meaning.kinds).walk())
+    needed = max((OPERATIONS[x.op].since for x in nodes if isinstance(x, Apply)), default=1)
+    # Version 2 added declared roles, and rates that are defined by other flows.
+    if (
         any(x.role or x.population for x in model.compartments.values())
         or any(x.total is not None for x in model.definitions.values())
         or any(any(links_in(x.rate)) for x in model.flows.values())
-    )
-    return max(2 if later else 1, _version(model.base) if model.base else 1)
+    ):
+        needed = max(needed, 2)
+    return max(needed, format_needed(model.base)) if model.base else needed
 
 
 def _given(part: object, *fields: str) -> Data:

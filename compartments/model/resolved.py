@@ -17,6 +17,8 @@ from compartments.model.expressions.expression import (
     as_expression,
 )
 from compartments.model.expressions.names import TIME
+from compartments.model.expressions.operations import OPERATIONS
+from compartments.model.expressions.parser import with_calls
 from compartments.model.rates.schedules import Schedule
 
 if TYPE_CHECKING:
@@ -123,6 +125,7 @@ class ResolvedModel:
 
     def resolve(self, expression: Expression, where: str) -> Expression:
         """Check every name, and leave ``Past`` nodes as the only form of delay."""
+        expression = with_calls(expression, self.kinds)
         if "pi" not in self.kinds and "pi" in expression.names():
             expression = expression.rewrite(_circle_constant)
         for name in expression.names():
@@ -185,7 +188,7 @@ class ResolvedModel:
 
 def _circle_constant(node: Expression) -> Expression:
     """An undeclared ``pi`` is 3.14159... in an angle only: elsewhere it is often a birth rate."""
-    if isinstance(node, Apply) and node.op in ("sin", "cos", "tan"):
+    if isinstance(node, Apply) and OPERATIONS[node.op].periodic:
         return node.substitute({"pi": Apply("pi", ())})
     return node
 

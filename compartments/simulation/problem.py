@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 from compartments.compiler.switches import resolution, switch_times, switches_on_state
 from compartments.compiler.system import System
 from compartments.model.errors import ModelError, shorten, unknown
+from compartments.model.expressions.expression import as_expression
 from compartments.model.expressions.names import spell
 from compartments.model.expressions.operations import Array, Indices
 from compartments.model.model import Model
+from compartments.model.rates.links import has_stays, stay_of
 
 PastState = Mapping[str, float] | ArrayLike
 History = Callable[[float], PastState] | PastState
@@ -23,10 +25,17 @@ Tolerance = float | Mapping[str, float] | ArrayLike
 #: The time, position, state and lagged inputs at which a population was first negative.
 Negative = tuple[float, int, Array, Array]
 DEFAULT_POINTS = 501
+_HISTORY_SAMPLES = 17
 MOST_VALUES = 500_000_000
+#: SciPy's own limit: below it, rounding swamps the estimate of a step's error.
 TIGHTEST_RTOL = 100 * float(np.finfo(float).eps)
+#: Far enough above underflow that a slope divided by it is still finite.
 SMALLEST_ATOL = 1e-250
+#: How far below a falling state's error its ``atol`` is put. Each change restarts SciPy's solver,
+#: so the cut is deep, and states within its square root of needing one are cut at the same time.
 ATOL_CUT = 1e-25
+#: What stands for ``atol=0``, as a share of the default: an empty state's error is divided by it.
+_SHARE_FOR_NO_ATOL = 1e-10
 #: The default ``atol``, as a share of ``rtol`` times a size.
 ATOL_SHARE = 1e-4
 
@@ -59,9 +68,7 @@ class Problem:
 
     @property
     def signed(self) -> NDArray[np.bool_]:
-        return self.system.model.shared(
-            "signed", lambda model: np.array([x.signed for x in model.compartments.values()])
-        )
+        return self.system.structure.once("signed", lambda x: np.array(x.signed))
 
     def after_events(self, time: float, y: Array, z: Array, p: Array | None = None) -> Array:
         """The state after the events that are due at a stop, applied in the order declared."""
@@ -125,9 +132,12 @@ def make_problem(
     max_step: float | None = None,
 ) -> Problem:
     """Check the arguments of ``simulate``."""
-    system, model, initial = system.for_runs(), system.model, system.initial
+    model, initial = system.model, system.initial
     output = checked_times(model, times, start)
     first, end = float(output[0] if start is None else start), float(output[-1])
+    system, past = system.for_runs(first), _history(model, initial, history)
+    if past is not None and has_stays(model):
+        _check_stays(model, past, first)
     if not isinstance(rtol, numbers.Real) or not 0 < rtol < 1:
         raise ModelError(f"rtol is {rtol!r}. Give a number between 0 and 1, such as 1e-8.")
     if max_step is not None and not (isinstance(max_step, numbers.Real) and max_step > 0):
@@ -152,7 +162,7 @@ def make_problem(
         initial,
         rtol,
         absolute_tolerance(system, initial, rtol, atol),
-        _history(model, initial, history),
+        past,
         due,
         stops,
         _regrowing(system),
@@ -240,7 +250,7 @@ def absolute_tolerance(
         raise ModelError(f"atol is {shorten(repr(atol))}. Give 0 or more.")
     seeds = _regrowing(system)
     values[..., seeds] = np.minimum(values, coarsest)[..., seeds]
-    return np.where(values > 0, values, default * 1e-10)
+    return np.where(values > 0, values, default * _SHARE_FOR_NO_ATOL)
 
 
 def _history(
@@ -251,6 +261,20 @@ def _history(
     if callable(history):
         return lambda t: _by_state(model, f"history({t:g})", history(t), initial)
     return ConstantHistory(_by_state(model, "history", history, initial))
+
+
+def _check_stays(model: Model, past: Callable[[float], Array], start: float) -> None:
+    """Those who leave during the first stay are read from the history of its compartment."""
+    for flow in model.flows.values():
+        if (stay := stay_of(flow)) and not stay.from_history:
+            name, length = str(flow.source), as_expression(stay.length).evaluate(model.constants)
+            position = list(model.compartments).index(name)
+            times = np.linspace(start - length, start, _HISTORY_SAMPLES)
+            if any(past(time)[position] != model.initial[name] for time in times):
+                raise ModelError(
+                    f"history= gives {name} a past, but it has a fixed stay, whose first occupants "
+                    f"are taken to have entered at an even rate. Leave {name} out of the history."
+                )
 
 
 def _regrowing(system: System) -> Indices:

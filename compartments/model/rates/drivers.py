@@ -16,6 +16,7 @@ from compartments.model.expressions.expression import (
     Past,
     is_op,
 )
+from compartments.model.expressions.operations import OPERATIONS
 
 if TYPE_CHECKING:
     from compartments.model.model import Model
@@ -31,7 +32,8 @@ Signed = tuple[Needs, Needs]
 _CONSTANT: Signed = (frozenset(),), ()
 #: A product of many sums has too many terms to list, and the first ones show its drivers.
 _MOST_PRODUCTS = 256
-_ZERO_AT_ZERO = ("sqrt", "abs", "tanh", "atan", "sinh", "floor", "ceil")
+#: The functions that keep the sign of their argument, and vanish with it.
+_ZERO_AT_ZERO = {name for name, x in OPERATIONS.items() if x.zero_at_zero and x.sign != "any"}
 
 
 def drivers_of(model: Model) -> Drivers:

@@ -167,7 +167,8 @@ class Cycles:
                 converts = not from_scarce and (
                     flow.source is not None or self._fills_up(flow, group)
                 )
-                meeting = converts or (not from_scarce and len(need) > 1)
+                # With no healthy compartment at all, the susceptible are held in a constant.
+                meeting = converts or (not from_scarce and (len(need) > 1 or not healthy))
                 if meeting or not causes.has_edge(group, flow.target):
                     causes.add_edge(
                         group, flow.target, flow=flow, meeting=meeting, converts=converts

@@ -70,7 +70,15 @@ class Roles(Displayed):
 
     @cached_property
     def _counted(self) -> frozenset[str]:
-        return frozenset().union(*self.sums.head_counts)
+        """Those in a head count, unless it may only add up pools, such as two kinds of virus."""
+        transmission, transfers = self.transmission, self.exchange.transfers
+        ends = {x.target for x in transmission.infections}
+        counts = (
+            x
+            for x in self.sums.head_counts
+            if self.sums.is_total(x) or any(transfers.degree(k) or k in ends for k in x)
+        )
+        return frozenset().union(*counts)
 
     @cached_property
     def _dead(self) -> dict[str, str]:

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from compartments.model.expressions.expression import Expression, is_op
+import networkx as nx
+
+from compartments.model.expressions.expression import Expression, Past, is_op
 from compartments.model.parts import Flow
 from compartments.model.rates.drivers import drivers_of, needed
 from compartments.model.rates.factors import factors
@@ -132,5 +134,35 @@ class Transmission:
 
     def unmarked_infections(self) -> list[Flow]:
         """The inflows with no mark that are due to the infected meeting the uninfected."""
-        unmarked = (x for x in self._gains if x.infection is None)
-        return [x for x in unmarked if self.met_by(x) or self.has_remainder(x)]
+        unmarked = [x for x in self._gains if x.infection is None]
+        found = [x for x in unmarked if self.met_by(x) or self.has_remainder(x)]
+        return found if found or self.infections else self._closing(unmarked)[:1]
+
+    def _closing(self, gains: list[Flow]) -> list[Flow]:
+        """The inflows through which every cycle among the infected runs, delayed ones first.
+
+        Where the susceptible are held constant, nothing in a rate shows a meeting. Each of these
+        inflows then gives the same R0, which is what one turn of the cycles multiplies by.
+        """
+        model, causes = self.model, nx.MultiDiGraph()
+        for flow in (x for x in model.flows.values() if x.target in self.infected):
+            by = [flow.source] if flow.source else needed(drivers_of(model).of_flows[flow.name])
+            causes.add_edges_from(
+                (name, flow.target, flow.name) for name in self.infected.intersection(by)
+            )
+
+        def closes(gain: Flow) -> bool:
+            return bool(
+                nx.is_directed_acyclic_graph(
+                    nx.restricted_view(causes, [], [x for x in causes.edges if x[2] == gain.name])
+                )
+            )
+
+        def is_prompt(gain: Flow) -> bool:
+            return not any(isinstance(x, Past) for x in self._forms.nodes(model.rate(gain.name)))
+
+        return (
+            []
+            if nx.is_directed_acyclic_graph(causes)
+            else sorted(filter(closes, gains), key=is_prompt)
+        )

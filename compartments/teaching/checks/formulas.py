@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from compartments.analysis.r0.conditions import quoted
-from compartments.model.expressions.expression import Expression, Name, is_op
+from compartments.model.expressions.expression import Apply, Expression, Name, is_op
+from compartments.model.expressions.operations import OPERATIONS
 from compartments.model.model import Model
 from compartments.model.parts import base_name
 from compartments.model.rates.law import Delayed, Formula, LawSum, RateLaw, Scaled
@@ -73,7 +74,10 @@ def _uses(
 
 def own_pi_in_angles(model: Model) -> list[str]:
     return _uses(
-        model, "pi", math.pi, lambda x: is_op(x, "sin", "cos", "tan") and "pi" in x.names()
+        model,
+        "pi",
+        math.pi,
+        lambda x: isinstance(x, Apply) and OPERATIONS[x.op].periodic and "pi" in x.names(),
     )
 
 

@@ -243,7 +243,7 @@ def test_an_edit_of_one_stratum_gives_up_the_base():
         (lambda: builders.delay_flow(RAI, "recovery"), "either"),
         (lambda: builders.split_flow(RAI, "recovery", {"A": 0.5}), "copy_compartment"),
         (lambda: builders.insert_compartment(RAI, "recovery", "R", "0.1*R"), "per head"),
-        (lambda: builders.add_waning(builders.stratify(sir(), "age", 2), 1), "before"),
+        (lambda: builders.add_flow(builders.stratify(sir(), "a", 2), "S", "R", "S*I"), "before"),
         (lambda: builders.copy_compartment(RAI, "I", "A", values={"beta": 0}), "outflows"),
         (
             lambda: builders.copy_compartment(make({"X": 1}, ("X", None, "min(X, 1)")), "X", "Y"),
