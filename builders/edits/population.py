@@ -30,6 +30,7 @@ from compartments.model.rates.laws import Linear
 from compartments.model.rates.links import stay_of
 from compartments.model.rates.terms import Monomial, times
 from compartments.model.roles.deaths import Rates, deaths_of
+from compartments.model.roles.totals import COUNT
 
 Newcomers = Mapping[str, Sequence[str]]
 """Each new compartment, with the neighbours whose totals it joins. The first is its model."""
@@ -79,6 +80,8 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
     def rule(node: Expression) -> Expression:
         is_remainder, terms = is_op(node, "+") and node in remainders, []
         for each in totals.sums_in(node, gained, least=1 if is_remainder else 2):
+            if any(isinstance(x, Name) and x.name in newcomers for x, _ in each.weight[0]):
+                continue  # it comes from multiplying out a total that has gained the newcomer
             if is_remainder or totals.is_head_count(each.members - newcomers.keys()):
                 near = (x for old in sorted(each.members) for x in following.get(old, ()))
                 for name in (x for x in near if x not in each.members):
@@ -87,10 +90,18 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
                         terms.append(totals.written(each.term(leaf)))
         return add(node, *terms) if terms else node
 
+    def joined(node: Expression) -> Expression:
+        if whole := totals.as_function(node, totals.is_head_count):
+            formula, members = whole
+            new = [name for name, neighbours in newcomers.items() if members.issuperset(neighbours)]
+            count = add(*(Name(x) for x in (*model.compartments, *new) if x in members or x in new))
+            return formula.substitute({COUNT.name: count}) if new else node
+        return rule(node.with_children(tuple(map(joined, node.children))))
+
     for name, body in model.meaning.quantities.items():
         if draft.forms.members(body):
-            gained[name] = {x for leaf in body.rewrite(rule).names() for x in gained.get(leaf, ())}
-    changed = draft.rewrite(lambda expression: expression.rewrite(rule))
+            gained[name] = {x for leaf in joined(body).names() for x in gained.get(leaf, ())}
+    changed = draft.rewrite(joined)
     near = {x for each in newcomers.values() for x in each}
     partial = (
         draft.label(where)

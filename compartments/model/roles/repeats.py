@@ -84,12 +84,14 @@ class Repeats:
     def __init__(self, model: Model) -> None:
         forms = forms_of(model)
         self._model, self._forms = model, forms
+        # The long sums of a stratified model stay whole.
+        stratified = any(x.stratum for x in model.compartments.values())
         self._expander = Expander(
             {
                 name: _present(body)
                 for name, x in self._model.definitions.items()
-                if (body := forms.body(Name(name))) and not forms.members(body)
-                if not (x.stratum and is_op(body, "+"))
+                if (body := forms.body(Name(name)))
+                if not (stratified and is_op(body, "+") and (x.stratum or forms.members(body)))
             }
         )
         self._homes = defaultdict[str, list[Flow]](list)

@@ -6,6 +6,7 @@ or ``mu*S + mu*I``. A *total* is a head count that stands for the size of a popu
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from fractions import Fraction
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from compartments.model.model import Model
 
 #: What stands for a sum that has been taken out of a formula. No model can have this name.
-_COUNT = Name("@count")
+COUNT = Name("@count")
 Test = Callable[[Set[str]], bool]
 
 
@@ -206,6 +207,25 @@ class Totals:
                 found[name] = "it divides a rate, and counts some who are not infected"
         return found
 
+    def as_function(self, node: Expression, counts: Test) -> tuple[Expression, set[str]] | None:
+        """A sum such as ``N^2`` multiplied out, as a formula in ``COUNT``, with its members.
+
+        Its equal sums overlap, so they cannot be taken one by one.
+        """
+        forms = self._forms
+        sums = self.sums_in(node) if self._may_count(node) else []
+        if not any(forms.members(atom) for x in sums for atom, power in x.weight[0] if power > 0):
+            return None
+        leaves = {x: found for x in node.names() if (found := forms.members(Name(x)))}
+        members = set[str]().union(*leaves.values())
+        first, *others = sorted(members)
+        opened = node.substitute({name: add(*map(Name, x)) for name, x in leaves.items()})
+        with contextlib.suppress(ExpressionError):
+            terms = self.expander.terms(opened.substitute({first: COUNT - add(*map(Name, others))}))
+            if counts(members) and members.isdisjoint((formula := self.written(terms)).names()):
+                return formula, members
+        return None
+
     def apart(self, node: Expression, counts: Test) -> tuple[list[EqualSum], list[Expression]]:
         """The sums in a sum that pass a test, and its other terms: as written, if that can be."""
         found, taken = [], Terms()
@@ -244,16 +264,19 @@ class Totals:
             inner = hidden(body)
             return inner.rewrite(functools.partial(_set_back, node)) if node.children else inner
         if isinstance(node, Name | Past):
-            return _COUNT if node.name in self.tracked else node
+            return COUNT if node.name in self.tracked else node
         if is_product(node):
             negative, above, below = factors(node)
-            sizes = [_COUNT if self.is_size(x) else hidden(x) for x in below]
+            sizes = [COUNT if self.is_size(x) else hidden(x) for x in below]
             return product(negative, list(map(hidden, above)), sizes)
         if not is_op(node, "+"):
             return node.with_children(tuple(map(hidden, node.children)))
-        sums, rest = self.apart(node, self.is_head_count if partial else self.is_total)
+        counts = self.is_head_count if partial else self.is_total
+        if whole := self.as_function(node, counts):
+            return hidden(whole[0])
+        sums, rest = self.apart(node, counts)
         weights = (self.written(dict([each.weight])) for each in sums)
-        return add(*(hidden(x) * _COUNT for x in weights), *map(hidden, rest))
+        return add(*(hidden(x) * COUNT for x in weights), *map(hidden, rest))
 
     def constant_sizes(self, model: Model, members: Iterable[str], rtol: float) -> Iterator[str]:
         """The parameters that an infection reads and that equal the initial size of some members.

@@ -1,0 +1,90 @@
+"""Names, order and spelling change no role, R0, edit or arrow."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from meanings import EDITS, MODELS, assert_same_dynamics, in_other_words, new_names, r0, reordered
+
+import compartments as cm
+from compartments import builders as B
+from compartments.model.roles.infected import find_infected
+from compartments.viz.transfer.schematic import read_model
+
+every_model = pytest.mark.parametrize("name", MODELS)
+seeds = given(st.integers(0, 2**32))
+STRATA = {
+    "contacts": lambda m, n: B.stratify(m, "age", 2, shares=[1, 3], contacts=[[2, 1], [0.5, 3]]),
+    "ageing": lambda m, n: B.stratify(m, "age", 2, ageing=0.1),
+}
+
+
+def disguised(model, seed):
+    """The same model in other words, order and names, with the functions to and from its names."""
+    random = np.random.default_rng(seed)
+    names = new_names(model, random)
+    other = B.rename(reordered(in_other_words(model, random), random), names)
+    back = {new: old for old, new in names.items()}
+    return other, names.get, lambda name: back.get(name, name)
+
+
+def roles(model, old=str):
+    found = model.roles
+    kinds = found.totals, found.counters, found.pools, found.dead, found.infectious
+    return {frozenset(map(old, x)) for x in found.populations}, [set(map(old, x)) for x in kinds]
+
+
+def arrows(model, old=str):
+    schematic = read_model(model, {}, True, True)
+    links = (
+        (x.kind, x.source and old(x.source), x.target and old(x.target), x.infection, x.delayed,
+         frozenset((old(name), late) for name, late in x.drivers))
+        for x in schematic.links
+    )  # fmt: skip
+    return set(links), {old(name) for name, node in schematic.nodes.items() if node.pool}
+
+
+@every_model
+@settings(max_examples=12)
+@seeds
+def test_roles_r0_arrows_and_findings(name, seed):
+    model = MODELS[name]()
+    other, _, old = disguised(model, seed)
+    assert roles(other, old) == roles(model)
+    assert arrows(other, old) == arrows(model)
+    assert r0(other) == pytest.approx(r0(model), rel=1e-8)
+    assert sorted(x.kind for x in cm.check(other)) == sorted(x.kind for x in cm.check(model))
+    unmarked = B.mark(other, list(other.infected), infected=False)
+    assert set(map(old, find_infected(unmarked)[0])) == set(model.infected)
+
+
+def outcome(edit, model, names=str):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return edit(model, names)
+        except cm.ModelError:
+            return None
+
+
+@every_model
+@settings(max_examples=4)
+@seeds
+def test_edits(name, seed):
+    model = MODELS[name]()
+    other, new, old = disguised(model, seed)
+    for label, edit in (EDITS | STRATA).items():
+        first, second = outcome(edit, model), outcome(edit, other, new)
+        assert (first is None) == (second is None), label
+        if first is not None:
+            # A stage or stratum is named by an ending, which stays.
+            stems = sorted(other.compartments, key=len, reverse=True)
+            names = {
+                x: old(stem) + x[len(stem) :]
+                for x in second.compartments
+                if (stem := next((k for k in stems if f"{x}_".startswith(f"{k}_")), None))
+            }
+            clashing = {x: f"was_{x}" for x in names.values() if x in second.meaning.kinds}
+            assert_same_dynamics(first, B.rename(second.replace(base=None), clashing | names))
