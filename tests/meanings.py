@@ -14,7 +14,7 @@ DEATH = {"death": True}
 
 
 def sketch(compartments, flows, define=None, then=None, **values):
-    """``S=990 I*=10`` (a star marks the infected), and ``name S>I: rate; ...`` (! marks a death)."""
+    """From ``S=990 I*=10`` and ``name S>I: rate; ...``. * marks the infected, and ! a death."""
     pairs = [(*x.split("="), 0)[:2] for x in compartments.split()]
     sizes = {name.rstrip("*"): float(size) for name, size in pairs}
     rows = []
@@ -163,7 +163,7 @@ def r0(model, **options):
     return cm.next_generation(model, **options).r0
 
 
-#: Each takes a model with S, I, R, "infection" and "recovery", and a function from those to its names.
+#: Each takes a model with S, I, R, "infection" and "recovery", and a function to its own names.
 EDITS = {
     "latent": lambda m, n=str: B.insert_compartment(m, n("infection"), "E2", 0.2),
     "quarantine": lambda m, n=str: B.add_quarantine(m, 0.1, source=n("I"), infectiousness=0.3),

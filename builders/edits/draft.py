@@ -339,18 +339,24 @@ def changed_event(event: Event, change: Change) -> Event:
     return Reset(event.name, values, times, event.description)
 
 
+def reusable(args: Iterable[Any], options: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Arguments that can be read twice, which a generator cannot."""
+
+    def kept(value: Any) -> Any:
+        return list(value) if isinstance(value, Iterator) else value
+
+    return list(map(kept, args)), {name: kept(value) for name, value in options.items()}
+
+
 def edit(make: Callable[Concatenate[Model, P], Model]) -> Callable[Concatenate[Model, P], Model]:
     """An edit that is also made in the base of a stratified model, where it has a meaning there."""
 
     @functools.wraps(make)
     def both(model: Model, *args: P.args, **options: P.kwargs) -> Model:
         model = as_model(model)
-        # The arguments are read twice.
-        given = [list(x) if isinstance(x, Iterator) else x for x in args]
-        named = {k: list(x) if isinstance(x, Iterator) else x for k, x in options.items()}
-        again: Any = make
+        given, named = reusable(args, options)
         return with_base(
-            again(model, *given, **named), model.base, lambda x: again(x, *given, **named)
+            make(model, *given, **named), model.base, lambda x: make(x, *given, **named)
         )
 
     return both  # type: ignore[return-value]

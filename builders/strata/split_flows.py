@@ -32,7 +32,7 @@ class FlowSplitter:
         self.readings, self.model, self.strata = readings, readings.model, readings.strata
         self.split, self.rows, self.per_head = readings.compartments, rows, per_head
         self.roles = self.model.roles
-        self.people = frozenset(self.split.intersection(self.roles.individuals))
+        self.people = frozenset(self.split & {*self.roles.individuals, *self.roles.sums.tracked})
         self.infectious = self.people.intersection(self.model.infected)
         # Ageing changes the strata's shares, so that no stratum stays a scale model of the whole.
         self.ageing = ageing

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Concatenate, ParamSpec
 
 import attrs
 
+from compartments.builders.edits.draft import reusable
 from compartments.builders.edits.notes import Names, described, said, spelt, warn
 from compartments.builders.edits.places import AGEING, Places
 from compartments.builders.edits.population import doubt_dead, with_products
@@ -52,8 +54,40 @@ from compartments.model.roles.deaths import deaths_of
 from compartments.model.selection import grouped, select
 
 MOST_FLOWS = 1_000_000
+P = ParamSpec("P")
 
 
+def _keeping_doubtful_pools(
+    split: Callable[Concatenate[Model, P], Model],
+) -> Callable[Concatenate[Model, P], Model]:
+    """Arguments that treat a pool as individuals overrule the inference, if it was not declared."""
+
+    @functools.wraps(split)
+    def either(model: Model, *args: P.args, **options: P.kwargs) -> Model:
+        model = as_model(model)
+        given, named = reusable(args, options)
+        try:
+            return split(model, *given, **named)
+        except ModelError as error:
+            if not (pools := [x for x in model.roles.pools if not model.compartments[x].pool]):
+                raise
+            parts = [
+                attrs.evolve(x, role="living") if k in pools else x
+                for k, x in model.compartments.items()
+            ]
+            notes = said("Split like individuals, since the arguments would not fit a pool:", pools)
+            living = model.replace(
+                compartments=parts, description=described(model.description, notes)
+            )
+            try:
+                return split(living, *given, **named)
+            except ModelError:
+                raise error from None
+
+    return either  # type: ignore[return-value]
+
+
+@_keeping_doubtful_pools
 def stratify(
     model: Model,
     dimension: str,
@@ -148,7 +182,7 @@ def stratify(
     if splitter.mixing.by_shares and initial and not (moving and shares is not None):
         doubts += check_shares(model, result, strata, splitter.mixing.by_shares[0])
     doubts += check_totals(model, result, strata, amounts)
-    warn(doubts, 1)
+    warn(doubts, 2)
     return result
 
 
@@ -227,7 +261,9 @@ class _Stratification:
         self.model, self.strata = model, strata
         whole = set(model.roles.pools if shared is None else self.named(shared))
         self.split = {k: x for k, x in model.compartments.items() if k not in whole}
-        self.people = [name for name in model.roles.living if name in self.split]
+        self.people = [
+            x for x in self.split if x in model.roles.population or x in model.roles.sums.tracked
+        ]
         if not self.split:
             raise ModelError("Every compartment stays whole. Name fewer in shared=, or pass [].")
         _check_size(len(self.split) * len(strata.labels), MOST_COMPARTMENTS, "compartments")

@@ -15,14 +15,20 @@ from compartments import library
 C = [[2, 1], [0.5, 3]]
 STRATA = {
     "plain": lambda m: B.stratify(m, "age", 2),
-    "contacts": lambda m: B.stratify(m, "age", ["young", "old"], shares=[1, 3], contacts=C, values={"g": [0.1, 0.3]}),
+    "contacts": lambda m: B.stratify(
+        m, "age", ["young", "old"], shares=[1, 3], contacts=C, values={"g": [0.1, 0.3]}
+    ),
     "mixing": lambda m: B.stratify(m, "risk", 2, shares=[1, 2], mixing=C),
     "ageing": lambda m: B.stratify(m, "age", 3, ageing=[0.1, 0.05]),
     "two ways": lambda m: B.stratify(
         B.stratify(m, "age", ["young", "old"], contacts=C, ageing=0.1, shares=[1, 1]),
-        "patch", ["town", "farm"], shares=[3, 1], contacts=C, migration=[[0, 0.1], [0.3, 0]],
+        "patch",
+        ["town", "farm"],
+        shares=[3, 1],
+        contacts=C,
+        migration=[[0, 0.1], [0.3, 0]],
     ),
-}  # fmt: skip
+}
 
 
 def quietly(edit, model):
@@ -31,9 +37,17 @@ def quietly(edit, model):
         return edit(model)
 
 
+QUICK = {("sir", "contacts"), ("births", "two ways"), ("water", "mixing"), ("counts", "ageing")}
+
+
 @pytest.mark.parametrize("edit", EDITS)
-@pytest.mark.parametrize("strata", STRATA)
-@pytest.mark.parametrize("name", ["sir", "births", "water", "counts"])
+@pytest.mark.parametrize(
+    ("name", "strata"),
+    [
+        pytest.param(*pair, marks=() if pair in QUICK else pytest.mark.slow)
+        for pair in itertools.product(["sir", "births", "water", "counts"], STRATA)
+    ],
+)
 def test_an_edit_before_or_after_stratifying(name, strata, edit):
     model, split, change = MODELS[name](), STRATA[strata], EDITS[edit]
     if name == "births" and edit in ("demography", "recruitment"):
@@ -50,11 +64,13 @@ def test_an_edit_before_or_after_stratifying(name, strata, edit):
 INDEPENDENT = ["latent", "waning", "awareness", "scaled", "demography", "added"]
 PAIRS = [
     *itertools.combinations(INDEPENDENT, 2),
-    *itertools.product(["quarantine", "release", "copy", "stages", "treatment", "split"], INDEPENDENT),
-    *itertools.product(["vaccination", "transit", "reservoir"], ["waning", "demography", "recruitment", "stages"]),
-]  # fmt: skip
-# Awareness is driven by I alone, and nothing on paper says who dies in a compartment added later.
-PAIRS.remove(("demography", "added"))
+    *itertools.product(
+        ["quarantine", "release", "copy", "stages", "treatment", "split"], INDEPENDENT
+    ),
+    *itertools.product(
+        ["vaccination", "transit", "reservoir"], ["waning", "demography", "recruitment", "stages"]
+    ),
+]
 
 
 @pytest.mark.parametrize(("one", "other"), PAIRS)

@@ -131,7 +131,8 @@ class Repeats:
 
     def _repeated(self, formula: Expression, flow: Flow | None) -> RepeatedRate:
         rest = dict(self._expander.terms(_present(formula)))
-        homes = {x: None for term in rest for atom, _ in term for x in atom.names()}
+        # Births mu*N have the terms of the deaths, but they count heads and repeat no flow.
+        homes = self._model.roles.influences(formula, partial=True)
         others = [
             x
             for home in sorted(homes)

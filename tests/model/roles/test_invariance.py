@@ -69,10 +69,20 @@ def outcome(edit, model, names=str):
             return None
 
 
+@pytest.mark.slow
 @every_model
-@settings(max_examples=4)
+@settings(max_examples=12)
 @seeds
 def test_edits(name, seed):
+    assert_edited_alike(name, seed)
+
+
+@pytest.mark.parametrize(("name", "seed"), [("crowded", 2), ("counts", 5), ("two shedders", 1)])
+def test_edits_of_a_total_that_is_multiplied_out(name, seed):
+    assert_edited_alike(name, seed)
+
+
+def assert_edited_alike(name, seed):
     model = MODELS[name]()
     other, new, old = disguised(model, seed)
     for label, edit in (EDITS | STRATA).items():
