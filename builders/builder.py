@@ -29,10 +29,6 @@ from compartments.model.rates.laws import Linear
 from compartments.model.rates.links import Counted, Stay, counted_by
 from compartments.model.rates.schedules import Schedule
 
-# The parts convert numbers and text themselves, which their field types do not show.
-_flow: Any = Flow
-_parameter: Any = Parameter
-
 
 class ModelBuilder:
     """Collects compartments, flows and values, in any order, until ``build`` checks them.
@@ -168,7 +164,7 @@ class ModelBuilder:
         """Add a flow. ``None`` is the outside, and text or a number is the whole rate."""
         source, target = end_name(source), end_name(target)
         name = default_flow_name(source, target, self._flows) if name is None else name
-        part = _flow(name, source, target, rate, infection, transit, survival, death, description)
+        part = Flow(name, source, target, rate, infection, transit, survival, death, description)
         return self._add("flow", self._flows, part)
 
     def counter(
@@ -273,7 +269,7 @@ class ModelBuilder:
         self, name: str, value: Term | Schedule, description: str = "", *, units: str = ""
     ) -> Self:
         """Declare one parameter, with its description and units."""
-        part = _parameter(name, value, description, units)
+        part = Parameter(name, value, description, units)
         if part.name in self._parameters:
             raise ModelError(
                 f"The parameter {part.name!r} is declared twice. Rename one, or change its value "
@@ -289,7 +285,7 @@ class ModelBuilder:
         for name, value in named_values(values, more).items():
             old = self._parameters.get(name)
             notes = (old.description, old.units) if old else ()
-            changed[name] = _parameter(name, value, *notes)
+            changed[name] = Parameter(name, value, *notes)
         self._parameters |= changed
         return self
 

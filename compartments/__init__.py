@@ -1,6 +1,7 @@
 """Compartmental models from one graph: equations, R0, simulation and transfer diagrams."""
 
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING
 
 from compartments.analysis import (
     PRCC,
@@ -93,6 +94,11 @@ from compartments.simulation import (
     sweep,
 )
 from compartments.teaching import Explanation, Finding, Findings, check, explain
+
+if TYPE_CHECKING:  # editors do not follow the change of __path__ below
+    import compartments.builders as builders  # noqa: F401
+    import compartments.library as library  # noqa: F401
+    import compartments.viz as viz  # noqa: F401
 
 __version__ = "0.1.0"
 

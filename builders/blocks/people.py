@@ -19,6 +19,7 @@ from compartments.model.expressions.expression import ONE, ZERO, Expression, Nam
 from compartments.model.model import Model
 from compartments.model.parts import base_name
 from compartments.model.rates.laws import Constant, Linear
+from compartments.model.rates.links import stay_of
 from compartments.model.rates.schedules import Schedule
 from compartments.model.roles.deaths import deaths_of
 
@@ -152,6 +153,11 @@ def add_quarantine(
     infected = model.compartments[chains[0].first].infected
     if release is None and (target is not None or not infected):
         raise ModelError("Nothing says when quarantine ends. Give release=, a rate per head.")
+    if release is None and any(map(stay_of, model.outflows(chains[0].first))):
+        raise ModelError(
+            f"{source} has a fixed stay, and the time already spent there cannot be carried into "
+            "quarantine. Give release=, a rate per head, or write the stay as stages."
+        )
     # Without a release, the disease goes on through the same stages in quarantine.
     leaving = [x for chain in chains for x in chain.stages[: None if release is None else 1]]
     outflows = [x for stage in leaving for x in model.outflows(stage) if not model.is_infection(x)]

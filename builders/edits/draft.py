@@ -127,7 +127,7 @@ class Draft:
         """A number as a new parameter, so that it can be changed later; a formula as it is."""
         if not isinstance(value, Schedule) and (expression := as_expression(value)).names():
             return expression
-        part = Parameter(self.fresh(stem), value, description)  # type: ignore[arg-type]
+        part = Parameter(self.fresh(stem), value, description)
         if isinstance(part.value, float) and part.value < 0:
             raise ModelError(f"The {description} is {part.value:g}. Give 0 or more.")
         self.parameters[part.name] = part
@@ -196,7 +196,10 @@ class Draft:
     def put_copy(self, copy: Flow, source: str) -> Flow:
         """Add the copy, for another compartment, of a flow that leaves ``source``."""
         old = base_name(self.model.compartments[source])
-        return self.put_heir(copy, copy_name(copy, old, self.label(str(copy.source))))
+        stem = copy_name(base_name(copy), old, self.label(str(copy.source)))
+        if (target := self.model.flows[copy.name].target) != copy.target:  # the next stage
+            stem = copy_name(stem, self.label(str(target)), self.label(str(copy.target)))
+        return self.put_heir(copy, stem)
 
     def put_heir(self, copy: Flow, stem: str) -> Flow:
         """Add, under a new name, a flow that takes over part of the work of the one it copies."""

@@ -84,7 +84,7 @@ def note_other_routes(draft: Draft, edited: Collection[Flow]) -> None:
     names = {flow.name for flow in edited}
     for flow in () if draft.is_stratified else filter(draft.model.is_infection, edited):
         for other in draft.model.flows.values():
-            copied = other.name == copy_name(flow, flow.source or "", other.source or "")
+            copied = other.name == copy_name(flow.name, flow.source or "", other.source or "")
             if copied and other.target == flow.target and other.name not in names:
                 draft.doubts.append(
                     f"{other.name!r} is the same infection as {flow.name!r}, for {other.source}, "

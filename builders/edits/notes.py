@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 from compartments.model.errors import CompartmentsWarning, ModelError, listing, shorten
 from compartments.model.expressions.names import spell
-from compartments.model.parts import Flow, base_name
 
 Names = str | Iterable[str]
 
@@ -42,13 +41,11 @@ def warn(doubts: Iterable[str], depth: int) -> None:
         warnings.warn(doubt, CompartmentsWarning, stacklevel=depth + 2)
 
 
-def copy_name(flow: Flow, old: str, new: str) -> str:
+def copy_name(flow: str, old: str, new: str) -> str:
     """``death_A`` for ``death_I``, and ``recovery_A`` for ``recovery``."""
-    words = f"_{base_name(flow)}_"
+    words = f"_{flow}_"
     return (
-        words.replace(f"_{old}_", f"_{new}_", 1)[1:-1]
-        if f"_{old}_" in words
-        else f"{base_name(flow)}_{new}"
+        words.replace(f"_{old}_", f"_{new}_", 1)[1:-1] if f"_{old}_" in words else f"{flow}_{new}"
     )
 
 

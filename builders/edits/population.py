@@ -110,7 +110,9 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
         if not (each.members <= near and where in model.definitions)
     )
     names = draft.labels(newcomers)
-    draft.notes += said(f"{names} is now counted in", changed) or [f"No total counts {names}."]
+    draft.notes += said(f"{names} {'are' if ',' in names else 'is'} now counted in", changed) or [
+        f"No total counts {names}."
+    ]
     draft.notes += said(f"Sums over part of the population leave {names} out, in", partial)
 
 

@@ -110,8 +110,8 @@ def from_source(
     if stay_of(flow):
         raise ModelError(
             f"Flow {flow.name!r} ends a fixed stay in {flow.source}, and the time already spent "
-            f"there cannot be carried over to {source}. Give {source} a way out of its own (for "
-            "quarantine, release=), or write the stay as stages."
+            f"there cannot be carried over to {source}. Write the stay as a flow at a rate per "
+            "head, and sharpen it with add_stages()."
         )
 
     def rate(expression: Expression) -> Expression:

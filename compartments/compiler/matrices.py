@@ -11,7 +11,7 @@ from compartments.compiler.jacobian import Sparse
 from compartments.compiler.system import undelayed_system
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
-from compartments.model.rates.links import with_settled_stays
+from compartments.model.rates.links import with_stays_for_formulas
 
 
 def infection_terms(model: Model) -> InfectionTerms:
@@ -73,7 +73,7 @@ class InfectionTerms:
 
         algebra, meaning = (
             Algebra(model, delayed=False, time=time),
-            with_settled_stays(model).meaning,
+            with_stays_for_formulas(model).meaning,
         )
         return [
             algebra.written_out((meaning.arrivals if sign > 0 else meaning.rates)[flow.name])

@@ -270,7 +270,7 @@ class Model(Displayed):
             if name not in parameters:
                 raise unknown("parameter", name, parameters)
             old = parameters[name]
-            parameters[name] = attrs.evolve(old, value=cast(float, value))
+            parameters[name] = attrs.evolve(old, value=value)
             restructured |= isinstance(old.value, Schedule) or isinstance(value, Schedule)
         if base is not None:
             base = base.with_parameters({k: x for k, x in given.items() if k in base.parameters})

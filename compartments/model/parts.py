@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import attrs
 import numpy as np
@@ -12,7 +12,7 @@ from compartments.model.errors import ExpressionError, ModelError, shorten, unkn
 from compartments.model.expressions.expression import ONE, Expression, Term, as_expression
 from compartments.model.expressions.names import checked_name, spell
 from compartments.model.frozen import FrozenDict
-from compartments.model.rates.law import RateLaw, as_law
+from compartments.model.rates.law import Rate, RateLaw, as_law
 from compartments.model.rates.schedules import Schedule
 
 OUTSIDE = "(outside)"
@@ -31,6 +31,23 @@ def _convert(part: Any, field: str, converter: Any) -> None:
     except ModelError as error:
         kind = type(part).__name__.lower()
         raise type(error)(f"The {field} of {kind} {part.name!r}: {error}") from None
+
+
+# ``_convert`` does the converting. These only tell a type checker what a field takes and holds.
+def _any_rate(rate: Rate) -> RateLaw:
+    return cast(RateLaw, rate)
+
+
+def _any_term(term: Term) -> Expression:
+    return cast(Expression, term)
+
+
+def _any_term_or_none(term: Term | None) -> Expression | None:
+    return cast("Expression | None", term)
+
+
+def _any_value(value: Term | Schedule) -> float | Schedule:
+    return cast("float | Schedule", value)
 
 
 def _number_or_expression(value: object) -> float | Expression:
@@ -147,7 +164,7 @@ class Parameter:
     """A number, or a ``Schedule`` for a value that changes with time."""
 
     name: str = attrs.field(converter=checked_name)
-    value: float | Schedule
+    value: float | Schedule = attrs.field(converter=_any_value)
     description: str = attrs.field(default="", converter=str)
     units: str = attrs.field(default="", converter=str)
 
@@ -163,7 +180,7 @@ class Definition(_WithLaterFields):
     """
 
     name: str = attrs.field(converter=checked_name)
-    expression: Expression
+    expression: Expression = attrs.field(converter=_any_term)
     description: str = attrs.field(default="", converter=str)
     units: str = attrs.field(default="", converter=str)
     stratum: Stratum | None = None
@@ -198,10 +215,10 @@ class Flow:
     name: str
     source: str | None = attrs.field(converter=end_name)
     target: str | None = attrs.field(converter=end_name)
-    rate: RateLaw
+    rate: RateLaw = attrs.field(converter=_any_rate)
     infection: bool | None = None
-    transit: Expression | None = None
-    survival: Expression = ONE
+    transit: Expression | None = attrs.field(default=None, converter=_any_term_or_none)
+    survival: Expression = attrs.field(default=ONE, converter=_any_term)
     death: bool = False
     description: str = attrs.field(default="", converter=str)
     stratum: Stratum | None = None

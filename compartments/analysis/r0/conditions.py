@@ -18,7 +18,7 @@ from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.model.rates.forms import forms_of
-from compartments.model.rates.links import stay_of
+from compartments.model.rates.links import has_stays, stay_of
 from compartments.model.roles.infected import cycles_of
 
 _MOST_FLOWS_FOR_A_HINT = 2000
@@ -241,6 +241,11 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
             "susceptibles. If it is part of the incidence, write it inside the infection's rate "
             "or mark it infection=True: the threshold stays, but the value of R0 changes."
         )
+    if stays := {str(x.source): None for x in terms.flows if has_stays(model) and stay_of(x)}:
+        yield (
+            f"The fixed stay in {listing(stays, 4)} enters V as the rate per head that gives the "
+            "same mean time there, and the same share who last to its end."
+        )
     yield from _births_in_v(model, slopes, acting)
     delayed = compile_model(model)
     if delayed.structure.lagged:
@@ -278,6 +283,11 @@ def _incidence_in_v(model: Model) -> list[int]:
     for position, flow in enumerate(terms.flows):
         if not terms.new[position] and flow.infection is None and not model.is_infection(flow):
             sources = susceptible.intersection(model.rate(flow.name).names())
-            if sources and len(found) < 10 and _vanishes_without(model, flow, sources):
+            if (
+                sources
+                and len(found) < 10
+                and not stay_of(flow)
+                and _vanishes_without(model, flow, sources)
+            ):
                 found.append(position)
     return found

@@ -6,7 +6,7 @@ can leave it behind.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Self
 
 import attrs
@@ -153,6 +153,16 @@ class StayRates:
         per_head = self.early / (Apply("exp", (self.early * length,)) - 1)
         return Apply("piecewise", (per_head, Apply("!=", (self.early, ZERO)), 1 / length)) * size
 
+    def settled_at(self, values: Mapping[str, float]) -> Expression:
+        """The same for a formula, without the case that these values rule out.
+
+        Written so, it cancels against the early exits and leaves the mean time in the compartment.
+        """
+        length, size = as_expression(self.stay.length), Name(self.compartment)
+        if self.early.evaluate(values) == 0:
+            return size / length
+        return self.early * size / (1 - Apply("exp", (-(self.early * length),))) - self.early * size
+
     def started(self, start: float) -> Expression:
         """The rate in a run. Those present at the start entered evenly over one earlier stay.
 
@@ -253,6 +263,11 @@ def _written_out(model: Model, form: Callable[[StayRates], Expression]) -> Model
 def with_settled_stays(model: Model) -> Model:
     """The model with the same steady states and R0, in which stays end at a rate per head."""
     return _written_out(model, lambda rates: rates.settled)
+
+
+def with_stays_for_formulas(model: Model) -> Model:
+    """The same in the plainest formulas, which hold near the model's values."""
+    return _written_out(model, lambda rates: rates.settled_at(model.constants))
 
 
 def with_started_stays(model: Model, start: float) -> Model:

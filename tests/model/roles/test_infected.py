@@ -38,7 +38,8 @@ SYSTEMS = {
         3,
     ),
     "second infections": (
-        "S' = L - m*S - b*S*(I + J)/N; I' = b*S*(I + J)/N - g*I; R' = g*I - c*R*I - m*R; J' = c*R*I - g*J",
+        "S' = L - m*S - b*S*(I + J)/N; I' = b*S*(I + J)/N - g*I;"
+        "R' = g*I - c*R*I - m*R; J' = c*R*I - g*J",
         "I J",
         3,
     ),
