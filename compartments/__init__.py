@@ -95,11 +95,6 @@ from compartments.simulation import (
 )
 from compartments.teaching import Explanation, Finding, Findings, check, explain
 
-if TYPE_CHECKING:  # editors do not follow the change of __path__ below
-    import compartments.builders as builders  # noqa: F401
-    import compartments.library as library  # noqa: F401
-    import compartments.viz as viz  # noqa: F401
-
 __version__ = "0.1.0"
 
 # In a checkout, builders/, library/ and viz/ lie beside this package; a wheel has them inside.
@@ -203,3 +198,10 @@ __all__ = [
     "threshold_bifurcation",
     "threshold_value",
 ]
+
+if TYPE_CHECKING:  # editors do not follow the change of __path__ above
+    import compartments.builders as builders
+    import compartments.library as library
+    import compartments.viz as viz
+
+    __all__ += ["builders", "library", "viz"]

@@ -22,7 +22,7 @@ import compartments as cm
 from compartments import builders, library, viz
 ```"""
 INTERNAL = {
-    cm.Model: ("meaning", "shared", "resolve"),
+    cm.Model: ("meaning", "shared", "resolve", "inflows", "outflows"),
     cm.Expression: ("children", "with_children", "walk", "rewrite"),
 }
 SECTIONS = {

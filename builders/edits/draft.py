@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Concatenate, ParamSpec
+from typing import Any, TypeVar, cast
 
 import attrs
 
@@ -42,7 +42,7 @@ from compartments.model.selection import select
 
 Values = Mapping[str, float | Schedule]
 VARIANT = " (variant)"
-P = ParamSpec("P")
+Edit = TypeVar("Edit", bound=Callable[..., Model])
 
 
 class Draft:
@@ -351,18 +351,18 @@ def reusable(args: Iterable[Any], options: Mapping[str, Any]) -> tuple[Any, Any]
     return list(map(kept, args)), {name: kept(value) for name, value in options.items()}
 
 
-def edit(make: Callable[Concatenate[Model, P], Model]) -> Callable[Concatenate[Model, P], Model]:
+def edit(make: Edit) -> Edit:
     """An edit that is also made in the base of a stratified model, where it has a meaning there."""
 
     @functools.wraps(make)
-    def both(model: Model, *args: P.args, **options: P.kwargs) -> Model:
+    def both(model: Model, *args: Any, **options: Any) -> Model:
         model = as_model(model)
         given, named = reusable(args, options)
         return with_base(
             make(model, *given, **named), model.base, lambda x: make(x, *given, **named)
         )
 
-    return both  # type: ignore[return-value]
+    return cast(Edit, both)
 
 
 def with_base(result: Model, base: Model | None, change: Callable[[Model], Model]) -> Model:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Concatenate, ParamSpec
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, cast
 
 import attrs
 
-from compartments.builders.edits.draft import reusable
+from compartments.builders.edits.draft import Edit, reusable
 from compartments.builders.edits.notes import Names, described, said, spelt, warn
 from compartments.builders.edits.places import AGEING, Places
 from compartments.builders.edits.population import doubt_dead, with_products
@@ -54,16 +54,13 @@ from compartments.model.roles.deaths import deaths_of
 from compartments.model.selection import grouped, select
 
 MOST_FLOWS = 1_000_000
-P = ParamSpec("P")
 
 
-def _keeping_doubtful_pools(
-    split: Callable[Concatenate[Model, P], Model],
-) -> Callable[Concatenate[Model, P], Model]:
+def _keeping_doubtful_pools(split: Edit) -> Edit:
     """Arguments that treat a pool as individuals overrule the inference, if it was not declared."""
 
     @functools.wraps(split)
-    def either(model: Model, *args: P.args, **options: P.kwargs) -> Model:
+    def either(model: Model, *args: Any, **options: Any) -> Model:
         model = as_model(model)
         given, named = reusable(args, options)
         try:
@@ -84,7 +81,7 @@ def _keeping_doubtful_pools(
             except ModelError:
                 raise error from None
 
-    return either  # type: ignore[return-value]
+    return cast(Edit, either)
 
 
 @_keeping_doubtful_pools
