@@ -16,11 +16,8 @@ import attrs
 from numpy.typing import ArrayLike
 
 import compartments as cm
-from compartments.analysis.r0.next_generation import (
-    NextGeneration,
-    checked_choices,
-    next_generation,
-)
+from compartments.analysis.r0.choices import Choice, checked_choices
+from compartments.analysis.r0.next_generation import NextGeneration, next_generation
 from compartments.model.display import MOST_ROWS
 from compartments.model.errors import listing, shorten
 from compartments.model.events import Pulse
@@ -67,7 +64,7 @@ def report(
     model: Model,
     *,
     times: ArrayLike | None = None,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> Report:
     """A model's diagram, equations, values, R0, equilibria and time course as one page.
@@ -124,7 +121,7 @@ class _Writer:
         self,
         model: Model,
         times: ArrayLike | None,
-        at: Mapping[str, float] | None,
+        at: Choice,
         time: float | None,
     ) -> None:
         self.model, self.page = model, Page()

@@ -13,6 +13,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 import compartments as cm
+from compartments.analysis.r0.choices import Choice
 from compartments.model.errors import import_extra, listing, shorten, unknown
 from compartments.model.expressions.names import GREEK, spell
 from compartments.model.model import Model, as_model
@@ -33,7 +34,7 @@ def sliders(
     *,
     show: str | Iterable[str] | None = None,
     times: ArrayLike | None = None,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> Sliders:
     """A slider for each parameter (default: all), beside the curves and R0.
@@ -105,7 +106,7 @@ class Sliders:
         ranges: Mapping[str, Range],
         show: str | list[str] | None,
         times: ArrayLike,
-        at: Mapping[str, float] | None,
+        at: Choice,
         time: float | None,
     ) -> None:
         widgets = import_extra("ipywidgets", "widgets")

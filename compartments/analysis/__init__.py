@@ -14,14 +14,10 @@ from compartments.analysis.global_stability.bounds import PopulationBound, popul
 from compartments.analysis.global_stability.convergence import Convergence, convergence
 from compartments.analysis.r0.grid.evaluation import r0_grid
 from compartments.analysis.r0.next_generation import NextGeneration, next_generation
-from compartments.analysis.sensitivity.elasticities import (
-    Elasticities,
-    Routes,
-    elasticities,
-    r0_routes,
-)
+from compartments.analysis.sensitivity.elasticities import Elasticities, elasticities
 from compartments.analysis.sensitivity.optimum import Optimum, minimise
 from compartments.analysis.sensitivity.prcc import PRCC, prcc
+from compartments.analysis.sensitivity.routes import Routes, r0_routes
 from compartments.analysis.steady_states.equilibria import Equilibria, Equilibrium, equilibria
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import attrs
 import networkx as nx
 
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.next_generation import next_generation
 from compartments.model.errors import FileError, shorten
 from compartments.model.files import PathLike, write_atomically
@@ -20,7 +20,7 @@ from compartments.teaching.typesetting import to_latex
 def explain(
     model: Model | nx.DiGraph,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> Explanation:
     """Every step from a model's flows to its R0. The arguments are those of ``next_generation``.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from compartments.analysis import Continuation, DelayStability, Equilibrium
-from compartments.analysis.bifurcation.branches import along
+from compartments.analysis.steady_states.equilibria import along
 from compartments.model.errors import AnalysisError, CompartmentsWarning, ModelError
 from compartments.model.expressions.expression import Term, as_expression
 from compartments.viz.plots import style

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.grid.evaluation import r0_grid
 from compartments.model.errors import AnalysisError, ModelError, shorten
 from compartments.model.expressions.names import spell
@@ -76,7 +77,7 @@ def plot_r0(
     parameter: str,
     values: ArrayLike,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
     label: str | None = None,
     ax: Axes | None = None,
@@ -139,7 +140,7 @@ def plot_r0_contours(
     model: Model,
     axes: Mapping[str, ArrayLike],
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:

@@ -32,7 +32,7 @@ def solved(
 ) -> dict[Formula, Formula]:
     """Each unknown as a formula, by linear steps and at most one quadratic one."""
     try:
-        return _Solver(equations, unknowns, values).formulas() if unknowns else {}
+        return _ClosedFormElimination(equations, unknowns, values).formulas() if unknowns else {}
     except Unfinished:
         raise NoClosedFormError(
             "Linear steps and one quadratic, of modest size, do not solve for this equilibrium. "
@@ -61,7 +61,7 @@ def by_sizes(formula: Formula, varies: Any) -> dict[Formula, Formula]:
     return {sizes: x for sizes, x in found.items() if x != 0}
 
 
-class _Solver(Polynomials):
+class _ClosedFormElimination(Polynomials):
     def __init__(
         self, equations: list[Formula], unknowns: list[Formula], values: Mapping[str, float]
     ) -> None:

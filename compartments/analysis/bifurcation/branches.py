@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from compartments.analysis.bifurcation import normal_forms
 from compartments.analysis.numerics.tracing import Curve, regularity
-from compartments.analysis.numerics.zeros import Scan, SignChange
-from compartments.analysis.steady_states.equilibria import STABILITY
+from compartments.analysis.numerics.zeros import SignChange, SignScan
+from compartments.analysis.steady_states.equations import SteadyEquations
+from compartments.analysis.steady_states.equilibria import STABILITY, along
 from compartments.analysis.steady_states.linearisation import Linearisation, Spectrum
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import AnalysisError, unknown
+from compartments.model.errors import AnalysisError
 from compartments.model.expressions.expression import Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
-from compartments.model.selection import asked_for
 
 MOST_TURNS = 1500
 
@@ -92,19 +92,6 @@ def stretches(values: Array, stability: Sequence[str]) -> str:
     return "; ".join(texts)
 
 
-def along(model: Model, varied: dict[str, Array], quantity: Term) -> Array:
-    """An expression's value where some compartments and parameters take these values."""
-    resolved, values = model.resolve(asked_for(quantity)), {**model.constants, **varied}
-    needed = model.reads(resolved)
-    for name in needed & model.compartments.keys() - varied.keys():
-        raise unknown("compartment with an equilibrium", name, varied.keys() & model.compartments)
-    for name, expression in model.meaning.quantities.items():
-        if name in needed:
-            values[name] = expression.evaluate(values)
-    shape = np.broadcast_shapes(*(np.shape(x) for x in varied.values()))
-    return np.asarray(resolved.evaluate(values) + np.zeros(shape))
-
-
 @attrs.frozen(eq=False, repr=False)
 class Branch(Displayed):
     """A curve of equilibria. ``branch["I"]`` (or any expression) goes with ``values``.
@@ -152,7 +139,7 @@ class BranchStability:
     ``passed_over``, unless ``every`` crossing is wanted.
     """
 
-    def __init__(self, curve: Curve, every: bool = False) -> None:
+    def __init__(self, curve: Curve[SteadyEquations], every: bool = False) -> None:
         self.curve, self.equations, self._every = curve, curve.equations, every
         self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
         self._whole = functools.cache(self._roots)
@@ -163,7 +150,7 @@ class BranchStability:
         self._zeros = min(
             int((np.abs(x.roots) <= x.margins).sum()) for x in map(self._whole, nodes)
         )
-        self.scan = Scan(self._real_parts, self._grid(nodes))
+        self.scan = SignScan(self._real_parts, self._grid(nodes))
         self.crossings: list[tuple[SignChange, SpecialPoint]] = []
         self.passed_over = 0
         for bracket in self.scan.brackets():
@@ -198,7 +185,7 @@ class BranchStability:
         if np.isclose(np.linalg.eigvals(linear.jacobian[empty][:, empty]), root, 1e-8, 0).any():
             return True
         mode = normal_forms.modes(linear, root)[1]
-        sizes = np.abs(mode) / normal_forms.units_at(self.equations, linear.x)
+        sizes = np.abs(mode) / self.equations.units_at(linear.x)
         return bool(sizes[empty].max() > 1e-8 * sizes.max())
 
     def _roots(self, length: float) -> Spectrum:
@@ -280,7 +267,7 @@ class BranchStability:
             return point("corner")
         return point("pitchfork" if normal_forms.is_pitchfork(equations, x) else "transcritical")
 
-    def branch(self) -> Branch:
+    def result(self) -> Branch:
         equations, special = self.equations, {c.position for c, _ in self.crossings}
         lengths = sorted({*self.scan.grid.tolist(), *special})
         rows = []

@@ -6,17 +6,18 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
 from compartments.analysis.bifurcation import orbits
-from compartments.analysis.bifurcation.branches import SpecialPoint, along, runs, stretches, vector
-from compartments.analysis.bifurcation.continuation import Continuation, continuation, parametrised
+from compartments.analysis.bifurcation.branches import Branch, SpecialPoint, runs, stretches, vector
+from compartments.analysis.bifurcation.following import diagram, parametrised
 from compartments.analysis.bifurcation.normal_forms import hopf_mode
-from compartments.analysis.bifurcation.orbits import Collocation, Orbit
+from compartments.analysis.bifurcation.orbits import Orbit, OrbitEquations
 from compartments.analysis.steady_states.equations import Range, SteadyEquations
+from compartments.analysis.steady_states.equilibria import along
 from compartments.analysis.steady_states.linearisation import Linearisation
 from compartments.model.display import Block, Displayed
 from compartments.model.errors import AnalysisError, CompartmentsError
@@ -77,18 +78,21 @@ class CycleBranch(Displayed):
         )
 
 
-def cycle_branches(result: Continuation) -> tuple[CycleBranch, ...]:
+def cycle_branches(
+    equations: SteadyEquations, branches: Sequence[Branch], points: Sequence[SpecialPoint]
+) -> tuple[CycleBranch, ...]:
     """Follow the cycles from each Hopf point.
 
     Where the range ends among unstable spirals and no cycle has got there, one may be born outside
     the range, or turn round there. The work is then done again in a wider one.
     """
-    found, (low, high) = _families(result, result.within, []), result.within
-    spirals = [x.values[n] for x in result.branches for n in (0, -1) if x.unstable[n] >= 2]
+    model, within = equations.model, equations.within
+    found, (low, high) = _families(equations, points, within, []), within
+    spirals = [x.values[n] for x in branches for n in (0, -1) if x.unstable[n] >= 2]
     reached = [family.values[-1] for family in found]
     bare = [
         end
-        for end in result.within
+        for end in within
         if np.isclose(spirals, end, 0, 1e-6 * (high - low)).any()
         and not np.isclose(reached, end, 0, 1e-6 * (high - low)).any()
     ]
@@ -96,21 +100,22 @@ def cycle_branches(result: Continuation) -> tuple[CycleBranch, ...]:
         return found
     below = low / 100 if low >= 0 else low - 10 * (high - low)
     # Longer lags have many Hopf points, whose cycles are born unstable.
-    is_lag = result.parameter in result.model.reads(*result.model.meaning.lags)
+    is_lag = equations.parameter in model.reads(*model.meaning.lags)
     above = high if is_lag else high + 10 * max(high - low, high)
-    if (below, above) == result.within:
+    if (below, above) == within:
         return found
     with contextlib.suppress(CompartmentsError):
-        wide = continuation(result.model, result.parameter, (below, above), time=result.time)
-        return _families(wide, result.within, bare)
+        wide = parametrised(model, equations.parameter, (below, above), equations.time)
+        return _families(wide, diagram(wide)[1], within, bare)
     return found
 
 
-def _families(result: Continuation, shown: Range, goals: list[float]) -> tuple[CycleBranch, ...]:
-    waiting = [point for point in result.points if point.kind == "hopf"]
+def _families(
+    equations: SteadyEquations, points: Sequence[SpecialPoint], shown: Range, goals: list[float]
+) -> tuple[CycleBranch, ...]:
+    waiting = [point for point in points if point.kind == "hopf"]
     if not waiting:
         return ()
-    equations = parametrised(result.model, result.parameter, result.within, result.time)
     if equations.size > MOST_STATES or len(waiting) > MOST_FAMILIES:
         raise AnalysisError(
             f"Cycles are followed for up to {MOST_STATES} compartments and {MOST_FAMILIES} Hopf "
@@ -133,7 +138,7 @@ class _Family:
         self.finer = 1.0
         self.stability = functools.cache(self._stability)
         centre = vector(hopf, self.equations.names)
-        self.problem = Collocation(equations, centre)
+        self.problem = OrbitEquations(equations, centre)
         self.stops = sorted({*equations.ends.tolist(), *map(self._coordinate, shown)})
         self.orbits = [self._at_rest(hopf)]
         mode = hopf_mode(Linearisation(equations, centre), hopf.frequency or 0)[1]

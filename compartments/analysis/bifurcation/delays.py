@@ -14,16 +14,12 @@ import networkx as nx
 import numpy as np
 
 from compartments.analysis.bifurcation.branches import BranchStability
-from compartments.analysis.bifurcation.continuation import parametrised, require_finished
+from compartments.analysis.bifurcation.following import parametrised, require_finished
 from compartments.analysis.numerics.tracing import Curve, starts_a_curve
-from compartments.analysis.numerics.zeros import Scan
+from compartments.analysis.numerics.zeros import SignScan
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.steady_states.equations import SteadyEquations, checked_parameter
-from compartments.analysis.steady_states.equilibria import (
-    Choice,
-    Equilibrium,
-    chosen,
-    find_equilibria,
-)
+from compartments.analysis.steady_states.equilibria import Equilibrium, chosen, find_equilibria
 from compartments.analysis.steady_states.linearisation import (
     Characteristic,
     Linearisation,
@@ -113,7 +109,7 @@ def delay_stability(
     fixed = _only_a_lag(equations)
     near = model.with_parameters({parameter: 0.0 if fixed else start})
     point = chosen(find_equilibria(SteadyEquations(near, time), prove=False), at)
-    x = np.append(point._x, start)
+    x = np.append(equations.sizes(point.state), start)
     if not len(point.eigenvalues) and equations.size > len(equations.laws):
         raise AnalysisError(
             f"There are no characteristic roots at {equations.describe(x)}: a rate has no "
@@ -221,7 +217,7 @@ def _unit_gains(rest: Characteristic, delayed: Array) -> Iterator[tuple[float, f
         top = min(highest, 2 * whole.reach(0.0))
         grid.append(np.linspace(0, top, min(20_000, 2 + int(4 * top * longest))))
     frequencies = np.concatenate(grid)
-    for change in Scan(excess, np.log(frequencies[frequencies > 0])).changes():
+    for change in SignScan(excess, np.log(frequencies[frequencies > 0])).changes():
         phase = float(np.angle(gains(change.position)[change.index])) % (2 * math.pi)
         yield (
             math.exp(change.position),
@@ -240,21 +236,21 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         )
     curve = Curve(equations, seed)
     require_finished(curve)
-    survey = BranchStability(curve, every=True)
+    branch = BranchStability(curve, every=True)
     origin = curve.lengths[np.abs(curve.nodes - seed[curve.free]).max(axis=1).argmin()]
     ends = [0.0, float(curve.lengths[-1])]
     lags = [
         equations.within[side] if curve.ends[side] == "range" else float(curve.limit(side)[-1])
         for side in (0, -1)
     ]
-    for change, point in survey.crossings:
+    for change, point in branch.crossings:
         side = int(change.position > origin)
         if point.kind == "fold" and ends[0] < change.position < ends[1]:
             ends[side], lags[side] = change.position, point.value
-    events = [(c, point) for c, point in survey.crossings if ends[0] < c.position < ends[1]]
+    events = [(c, point) for c, point in branch.crossings if ends[0] < c.position < ends[1]]
     places = [ends[0], *(change.position for change, _ in events), ends[1]]
     edges = [lags[0], *(point.value for _, point in events), lags[1]]
-    between = [survey.middle(a, b) for a, b in itertools.pairwise(places)]
+    between = [branch.middle(a, b) for a, b in itertools.pairwise(places)]
     crossings = [
         Crossing(point.value, point.frequency or 0.0, _DIRECTIONS[change.rising], after.unstable)
         for (change, point), after in zip(events, between[1:], strict=True)
@@ -272,7 +268,7 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
             "Where a real root crosses, another equilibrium meets this one. Use at= for it."
         )
     if x[-1] < 2e-7 * equations.within[1]:
-        first = survey.values(0.0)
+        first = branch.values(0.0)
         x = np.where(np.abs(first) < 0.01 * np.abs(x), 0.0, first)  # as those who wait out the lag
     state = equations.state(x)
     notes += equations.remarks()

@@ -21,16 +21,11 @@ def null_vectors(matrix: Any, units: Array, rows: Array) -> tuple[Any, Any]:
 
 def steady_null_vectors(equations: SteadyEquations, x: Array) -> tuple[Array, Array, Array]:
     """The null vectors of the steady equations, and the typical size of each equation."""
-    size, units = equations.size, units_at(equations, x)
+    size, units = equations.size, equations.units_at(x)
     gains, losses = equations.traffic_slopes(x)
     rows = np.nan_to_num(np.abs(gains) + np.abs(losses))[:, :size] @ units
     rows[rows == 0] = 1
     return *null_vectors(equations.jacobian(x)[:, :size], units, rows), rows
-
-
-def units_at(equations: SteadyEquations, x: Array) -> Array:
-    sizes = np.abs(x[: equations.size])
-    return np.where((sizes == 0) | equations.signed, np.maximum(sizes, equations.scale), sizes)
 
 
 def steady_form(equations: SteadyEquations, x: Array) -> Callable[..., Any]:
@@ -46,7 +41,7 @@ def steady_form(equations: SteadyEquations, x: Array) -> Callable[..., Any]:
 
 def modes(linear: Linearisation, root: complex) -> tuple[Any, Any]:
     """The left and right eigenvectors of a characteristic root."""
-    units = units_at(linear.equations, linear.x)
+    units = linear.equations.units_at(linear.x)
     rows = np.abs(linear.jacobian) @ units + abs(root) * units
     return null_vectors(linear.characteristic(root), units, rows)
 
@@ -85,7 +80,7 @@ def first_lyapunov(linear: Linearisation, frequency: float) -> tuple[float, floa
         totals = steady_form(equations, linear.x)(direction, direction.conj())[size:]
         pushes = np.concatenate([pushes, totals.real])
     slopes = equations.jacobian(linear.x)[:, :size]
-    mean = response(slopes, pushes[:, None], units_at(equations, linear.x))[:, 0]
+    mean = response(slopes, pushes[:, None], equations.units_at(linear.x))[:, 0]
     double = np.linalg.solve(matrix(2 * root), form(q, q))
     terms = np.array(
         [
@@ -99,7 +94,7 @@ def first_lyapunov(linear: Linearisation, frequency: float) -> tuple[float, floa
 
 def is_pitchfork(equations: SteadyEquations, x: Array) -> bool:
     """Whether the quadratic term vanishes at a zero eigenvalue whose mode empties nothing."""
-    size, units = equations.size, units_at(equations, x)
+    size, units = equations.size, equations.units_at(x)
     left, right, rows = steady_null_vectors(equations, x)
     if (np.abs(right / units) > 1e-6)[(x[:size] == 0) & ~equations.signed].any():
         return False

@@ -91,7 +91,7 @@ class Orbit:
         return np.interp(np.linspace(0, work[-1], pieces + 1), work, self.mesh)
 
 
-class Collocation:
+class OrbitEquations:
     """The equations of the orbits on one face. Empty compartments keep a linear coordinate."""
 
     def __init__(self, equations: SteadyEquations, centre: Array) -> None:

@@ -6,19 +6,20 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import networkx as nx
 import numpy as np
 
 from compartments.analysis.bifurcation.branches import BranchStability, SpecialPoint
-from compartments.analysis.bifurcation.continuation import offshoots, parametrised, require_finished
-from compartments.analysis.bifurcation.normal_forms import steady_form, units_at
+from compartments.analysis.bifurcation.following import offshoots, parametrised, require_finished
+from compartments.analysis.bifurcation.normal_forms import steady_form
 from compartments.analysis.numerics.tracing import Curve
-from compartments.analysis.numerics.zeros import Scan
+from compartments.analysis.numerics.zeros import SignScan
+from compartments.analysis.r0.choices import Choice
+from compartments.analysis.r0.modes import leading_modes
 from compartments.analysis.r0.next_generation import NextGeneration, next_generation
-from compartments.analysis.sensitivity.elasticities import leading_modes
 from compartments.analysis.steady_states.equations import (
     Range,
     SteadyEquations,
@@ -35,9 +36,7 @@ from compartments.model.model import Model, as_model
 _FARTHEST = 1e12
 
 
-def r0_in(
-    model: Model, parameter: str, at: Mapping[str, float] | None, time: float | None
-) -> Callable[[float], float]:
+def r0_in(model: Model, parameter: str, at: Choice, time: float | None) -> Callable[[float], float]:
     """R0 as a function of one parameter: NaN where the method does not apply."""
 
     @functools.cache
@@ -65,7 +64,7 @@ def threshold_value(
     parameter: str,
     within: Sequence[float] | None = None,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> float:
     """The value of a parameter at which R0 = 1.
@@ -85,7 +84,7 @@ def threshold_value(
         return np.array([(seen[-1] - 1) / (seen[-1] + 1)]), np.array([1e-14])
 
     def zeros(grid: Sequence[float]) -> list[float]:
-        scan = Scan(excess, _with_edges(r0, grid), finest=1e-5 * min(np.diff(sorted(grid))))
+        scan = SignScan(excess, _with_edges(r0, grid), finest=1e-5 * min(np.diff(sorted(grid))))
         found = [change.position for change in scan.changes()]
         found = (
             found or [x for x in grid if abs(r0(x) - 1) < 1e-13 and r0(grid[0]) != r0(grid[-1])][:1]
@@ -174,7 +173,7 @@ def threshold_bifurcation(
     parameter: str,
     within: Sequence[float] | None = None,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> ThresholdBifurcation:
     """Whether the bifurcation at R0 = 1 is forward or backward, by the centre manifold.
@@ -193,13 +192,13 @@ def threshold_bifurcation(
     near, notes = (value - margin, value + margin), [*numbers.notes]
     equations = SteadyEquations(numbers.model, time, parameter, near)
     if equations.in_transit:  # keep the total that R0 was found at
-        healthy = dict(zip(equations.structure.states, numbers._free.state.tolist(), strict=True))
+        healthy = dict(zip(equations.structure.states, numbers.free.state.tolist(), strict=True))
         equations = SteadyEquations(numbers.model.with_initial(healthy), time, parameter, near)
         notes.append(
             "As in R0, the total leaves out those in transit at the start. equilibria() and "
             "continuation() count them, so their threshold can differ."
         )
-    x = np.append(numbers._free.state[equations.active], value)
+    x = np.append(numbers.free.state[equations.active], value)
     v, w, drift = _vectors(equations, x, numbers)
     form, size = steady_form(equations, x), equations.size
     quadratic = form(w, w).real[:size]
@@ -246,11 +245,11 @@ def _vectors(
         )
     core = [n for n, name in enumerate(model.infected) if right[n] > 0]
     places = [equations.names.index(model.infected[n]) for n in core]
-    transmits = abs(numbers._f).sum(axis=0)
+    transmits = abs(numbers.f).sum(axis=0)
     unit = min(core, key=lambda n: (not transmits[n], model.compartments[model.infected[n]].pool))
     v, w, drift = np.zeros(size), np.zeros(size + 1), np.eye(size + 1)[-1]
     w[places] = right[core] / right[unit]
-    slopes, units = equations.jacobian(x), units_at(equations, x)
+    slopes, units = equations.jacobian(x), equations.units_at(x)
     rest = np.setdiff1d(np.arange(size), places)
     rows = np.setdiff1d(np.arange(len(slopes)), places)
     pushes = np.column_stack([slopes @ w, slopes @ drift])
@@ -278,7 +277,8 @@ def _endemic_below(near: SteadyEquations, value: float, b: float) -> str:
         equations = SteadyEquations(near.model.with_parameters({near.parameter: below}), near.time)
         for point in find_equilibria(equations, prove=False)[::-1]:
             if not point.disease_free:
-                return f"{equations.describe(point._x)} at {near.parameter} = {below:.6g}"
+                where = equations.describe(equations.sizes(point.state))
+                return f"{where} at {near.parameter} = {below:.6g}"
     return ""
 
 

@@ -11,14 +11,9 @@ import attrs
 import networkx as nx
 import numpy as np
 
-from compartments.analysis.bifurcation.normal_forms import units_at
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.steady_states.equations import SteadyEquations
-from compartments.analysis.steady_states.equilibria import (
-    Choice,
-    Equilibrium,
-    chosen,
-    find_equilibria,
-)
+from compartments.analysis.steady_states.equilibria import Equilibrium, chosen, find_equilibria
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import AnalysisError, ModelError, listing
 from compartments.model.expressions.operations import Array
@@ -99,14 +94,15 @@ def convergence(
             "The equilibria form a continuum, so no one of them attracts all runs. Add births or "
             "loss of immunity."
         )
-    others = [each._x for each in stable if each is not target]
-    x = _starts(equations, target._x, others, starts, np.random.default_rng(seed))
+    goal = equations.sizes(target.state)
+    others = [equations.sizes(each.state) for each in stable if each is not target]
+    x = _starts(equations, goal, others, starts, np.random.default_rng(seed))
     end = float(end or _long_enough(stable or [target], model))
     times = (
         np.concatenate([[0], np.sort(np.random.default_rng(0).uniform(0.5, 1, _SAMPLES - 1)), [1]])
         * end
     )
-    units = np.maximum(np.abs(target._x), 1e-6 * equations.scale)
+    units = np.maximum(np.abs(goal), 1e-6 * equations.scale)
     runs = sweep(
         model,
         dict(zip(equations.names, x, strict=True)),
@@ -149,7 +145,7 @@ def _starts(
     x = sizes[:, None] * 10 ** random.uniform(-3, 1, (equations.size, count))
     x[equations.signed] *= random.choice([-1, 1], x[equations.signed].shape)
     for column, other in enumerate(others[:count]):
-        x[:, column] = other + 1e-4 * units_at(equations, other)
+        x[:, column] = other + 1e-4 * equations.units_at(other)
     if not len(equations.laws):
         return x
     u = equations.point(x)
@@ -183,18 +179,19 @@ def _outcome(
 ) -> str:
     def stays_near(x: Array) -> bool:
         gaps = np.abs(path[:, -_SAMPLES // 10 :] - x[:, None]).max(axis=1)
-        return bool((gaps <= _CLOSE * units_at(equations, x)).all())
+        return bool((gaps <= _CLOSE * equations.units_at(x)).all())
 
+    goal = equations.sizes(target.state)
     if not np.isfinite(path).all():
         return FAILED
-    if stays_near(target._x):
+    if stays_near(goal):
         # Where a size underflows, a run can come to rest on a saddle.
         return UNSETTLED if target.stable is False else ARRIVED
     if any(map(stays_near, others)):
         return ELSEWHERE
     early, late = np.array_split(path, 2, axis=1)
     swings = np.ptp(early, axis=1), np.ptp(late, axis=1)
-    wide = swings[1] > 10 * _CLOSE * units_at(equations, target._x)
+    wide = swings[1] > 10 * _CLOSE * equations.units_at(goal)
     turns = (np.diff(np.sign(late - late.mean(axis=1, keepdims=True))) != 0).sum(axis=1)
     steady = np.abs(swings[0] - swings[1]) < 0.01 * swings[1]
     return OSCILLATES if (wide & steady & (turns >= 6)).any() else UNSETTLED

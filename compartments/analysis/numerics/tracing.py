@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import bisect
 import itertools
-from typing import Any, Literal
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from compartments.analysis.steady_states.equations import SteadyEquations
-from compartments.analysis.steady_states.search import SINGULAR
+from compartments.analysis.numerics import tolerances as tol
 from compartments.model.expressions.operations import Array
 
 #: At the end of the range; back at the start; where a compartment empties; at infinity; where a
@@ -21,14 +20,34 @@ _STRAIGHT = np.cos(0.2)
 _STEPS_IN_RANGE = 60
 
 
-class Curve:
+class Traceable(Protocol):
+    """Equations in points ``u``: logarithms of sizes (``-inf`` if empty), and last a parameter."""
+
+    #: Which sizes may be negative, and so have a coordinate that is linear near 0.
+    signed: NDArray[np.bool_]
+
+    @property
+    def within(self) -> tuple[float, float]: ...
+    @property
+    def ends(self) -> Array: ...
+    @property
+    def switches(self) -> bool: ...
+    def values(self, u: Array) -> Array: ...
+    def stretch(self, u: Array) -> Array: ...
+    def linearised(self, u: Array) -> tuple[Array, Array]: ...
+
+
+Equations = TypeVar("Equations", bound=Traceable)
+
+
+class Curve(Generic[Equations]):
     """The curve through a steady point.
 
     ``nodes`` and ``tangents`` hold the coordinates that are ``free`` on its face, with the
     parameter last. ``usual`` is a point whose sizes count as neither small nor large.
     """
 
-    def __init__(self, equations: SteadyEquations, seed: Array, usual: Array | None = None) -> None:
+    def __init__(self, equations: Equations, seed: Array, usual: Array | None = None) -> None:
         self.equations, self._seed = equations, seed
         self.free = np.flatnonzero(np.isfinite(seed))
         self._usual = (seed if usual is None else usual)[self.free][:-1]
@@ -194,7 +213,7 @@ def _near(points: Array, a: Array, b: Array, overhang: float = 0.0, width: float
     return np.asarray(inside & ((aside**2).sum(axis=-1) <= width**2 * square + 1e-16))
 
 
-def regularity(equations: SteadyEquations, u: Array) -> float:
+def regularity(equations: Traceable, u: Array) -> float:
     """How firmly the equations fix one curve through a point: 0 for none, or for a surface."""
     slopes = equations.linearised(u)[1][:, np.isfinite(u)]
     if not np.isfinite(slopes).all():
@@ -204,5 +223,5 @@ def regularity(equations: SteadyEquations, u: Array) -> float:
     return float(values[count - 1]) if values[count] < 1e-5 else 0.0
 
 
-def starts_a_curve(equations: SteadyEquations, u: Array) -> bool:
-    return regularity(equations, u) > SINGULAR
+def starts_a_curve(equations: Traceable, u: Array) -> bool:
+    return regularity(equations, u) > tol.SINGULAR

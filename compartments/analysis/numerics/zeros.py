@@ -37,7 +37,7 @@ def _stacked(rows: Iterable[Array]) -> Array:
     return table
 
 
-class Scan:
+class SignScan:
     """Samples on a grid, which is refined wherever a function bends enough to hide two zeros."""
 
     def __init__(self, functions: Functions, grid: Iterable[float], finest: float = 1e-8) -> None:

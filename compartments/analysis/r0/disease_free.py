@@ -37,10 +37,10 @@ class DiseaseFree:
 def disease_free_state(system: System, pinned: Mapping[str, float], time: float) -> DiseaseFree:
     """The steady state without infection that is stable while infection is absent."""
     with np.errstate(all="ignore"):
-        return _Search(system, pinned, time).result()
+        return _DiseaseFreeSearch(system, pinned, time).result()
 
 
-class _Search:
+class _DiseaseFreeSearch:
     def __init__(self, system: System, pinned: Mapping[str, float], time: float) -> None:
         self.system, self.model, self.pinned, self.time = system, system.model, pinned, time
         self.notes: list[str] = []

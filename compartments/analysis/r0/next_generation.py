@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
-import numbers
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -14,13 +12,15 @@ import numpy as np
 
 from compartments.analysis.numerics import spectra
 from compartments.analysis.r0 import conditions
+from compartments.analysis.r0.choices import Choice, checked_choices
 from compartments.analysis.r0.disease_free import DiseaseFree, disease_free_state
+from compartments.analysis.r0.tables import matrix_table
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.system import undelayed_system
-from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import ModelError, listing, unknown
+from compartments.model.display import Block, Displayed
+from compartments.model.errors import listing
 from compartments.model.expressions.operations import Array
-from compartments.model.model import Model, as_model, named_values
+from compartments.model.model import Model, as_model
 
 if TYPE_CHECKING:
     from compartments.analysis.r0.symbolic.formulas import SymbolicNextGeneration
@@ -31,13 +31,14 @@ MOST_SHOWN = 10
 def next_generation(
     model: Model | nx.DiGraph,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> NextGeneration:
     """The disease-free state, F, V, K = F V^-1 and R0.
 
-    ``at`` picks a disease-free state by some of its values. ``time`` freezes rates that depend
-    on time. A model to which the method does not apply raises ``NextGenerationError``.
+    ``at`` picks a disease-free state: one from ``equilibria``, or some of its sizes by name.
+    ``time`` freezes rates that depend on time. A model to which the method does not apply raises
+    ``NextGenerationError``.
 
     >>> rai = library.load("rai")
     >>> round(next_generation(rai).r0, 5), round(next_generation(rai, at={"M": 0}).r0, 5)
@@ -64,48 +65,24 @@ def next_generation(
     return NextGeneration(model, r0, tuple(notes), time, free, slopes, f, v)
 
 
-def checked_choices(
-    model: Model, at: Mapping[str, float] | None, time: float | None
-) -> dict[str, float]:
-    """The pinned sizes, once ``at`` and ``time`` are known to be usable."""
-    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
-        raise ModelError(f"time is {time!r}. Give a finite number.")
-    pinned = {}
-    for name, value in named_values(at, {}).items():
-        if name not in model.compartments:
-            raise unknown("compartment", name, model.compartments)
-        compartment = model.compartments[name]
-        usable = isinstance(value, numbers.Real) and math.isfinite(value)
-        if not usable or (value < 0 and not compartment.signed):
-            raise ModelError(f"at= gives {name} the size {value!r}. Give a number, 0 or more.")
-        if compartment.infected and value != 0:
-            raise ModelError(f"{name} is infected, so it is 0 without disease. Drop it from at=.")
-        if not compartment.infected:
-            pinned[name] = float(value)
-    return pinned
-
-
-def matrix_table(names: Sequence[str], rows: Any) -> Table:
-    return Table(("", *names), [(name, *row) for name, row in zip(names, rows, strict=True)])
-
-
 @attrs.frozen(slots=False, eq=False, repr=False)
 class NextGeneration(Displayed):
     """The next-generation method in numbers. ``symbolic`` has the same in sympy.
 
     Rows and columns of the matrices follow ``infected``. ``notes`` say what was chosen on the
-    user's behalf.
+    user's behalf. ``free``, ``slopes``, ``f`` and ``v`` serve the other analyses and may change.
     """
 
     model: Model
     r0: float
     notes: tuple[str, ...]
     time: float | None
-    _free: DiseaseFree
+    free: DiseaseFree
     #: The derivative of each of ``infection_terms`` (rows) by each infected compartment.
-    _slopes: Any
-    _f: Any
-    _v: Any
+    slopes: Any
+    #: F and V as they were computed: sparse for a large model.
+    f: Any
+    v: Any
 
     @property
     def infected(self) -> tuple[str, ...]:
@@ -114,7 +91,7 @@ class NextGeneration(Displayed):
     @cached_property
     def disease_free(self) -> dict[str, float]:
         """The size of every compartment at the disease-free state."""
-        return dict(zip(self.model.compartments, self._free.state.tolist(), strict=True))
+        return dict(zip(self.model.compartments, self.free.state.tolist(), strict=True))
 
     @property
     def infections(self) -> tuple[str, ...]:
@@ -124,27 +101,28 @@ class NextGeneration(Displayed):
     @cached_property
     def F(self) -> Array:
         """The rates of new infection."""
-        return spectra.dense(self._f) + 0.0
+        return spectra.dense(self.f) + 0.0
 
     @cached_property
     def V(self) -> Array:
         """The rates of all other movement into and out of the infected compartments."""
-        return spectra.dense(self._v) + 0.0
+        return spectra.dense(self.v) + 0.0
 
     @cached_property
     def K(self) -> Array:
         """The next-generation matrix, F V^-1."""
-        return spectra.solve(self._v.T, np.ascontiguousarray(self.F.T)).T + 0.0
+        return spectra.solve(self.v.T, np.ascontiguousarray(self.F.T)).T + 0.0
 
     @cached_property
     def symbolic(self) -> SymbolicNextGeneration:
         """The same results as formulas. Each is worked out when it is first read."""
         from compartments.analysis.r0.symbolic.formulas import SymbolicNextGeneration
 
-        return SymbolicNextGeneration(self, self._free)
+        again = partial(next_generation, at=self.free.pinned, time=self.time)
+        return SymbolicNextGeneration(self, again)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _again, (self.model, self._free.pinned, self.time)
+        return _again, (self.model, self.free.pinned, self.time)
 
     def _blocks(self) -> Iterator[Block]:
         yield f"R0 = {self.r0:.6g}"

@@ -1,10 +1,6 @@
 """How results respond to the parameters."""
 
-from compartments.analysis.sensitivity.elasticities import (
-    Elasticities,
-    Routes,
-    elasticities,
-    r0_routes,
-)
+from compartments.analysis.sensitivity.elasticities import Elasticities, elasticities
+from compartments.analysis.sensitivity.routes import Routes, r0_routes
 
 __all__ = ["Elasticities", "Routes", "elasticities", "r0_routes"]

@@ -1,21 +1,21 @@
-"""How R0 and an equilibrium respond to each parameter, and what each route adds to R0."""
+"""How R0 and an equilibrium respond to each parameter."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from compartments.analysis.numerics import spectra
 from compartments.analysis.numerics.tapes import copied
+from compartments.analysis.r0.choices import Choice
+from compartments.analysis.r0.modes import leading_modes
 from compartments.analysis.r0.next_generation import NextGeneration, next_generation
 from compartments.analysis.r0.seed import returned_to_susceptible
 from compartments.analysis.steady_states.equations import MOST_STATES, SteadyEquations
 from compartments.analysis.steady_states.equilibria import (
-    Choice,
-    Equilibrium,
     chosen,
     find_equilibria,
 )
@@ -26,7 +26,7 @@ from compartments.compiler.jacobian import Jacobian
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.tape import Tape
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import AnalysisError, ModelError, listing
+from compartments.model.errors import AnalysisError, listing
 from compartments.model.expressions.expression import Expression, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
@@ -60,10 +60,6 @@ def means_r0(of: Term) -> bool:
     return isinstance(of, str) and of == R0
 
 
-def r0_pins(at: Choice) -> Mapping[str, float] | None:
-    return at.state if isinstance(at, Equilibrium) else at
-
-
 def elasticities(
     model: Model | nx.DiGraph, of: Term = R0, *, at: Choice = None, time: float | None = None
 ) -> Elasticities:
@@ -77,9 +73,9 @@ def elasticities(
     """
     model = as_model(model)
     if means_r0(of):
-        numbers = next_generation(model, at=r0_pins(at), time=time)
+        numbers = next_generation(model, at=at, time=time)
         value, (slopes, notes) = numbers.r0, _r0_slopes(numbers)
-        system = numbers._free.subsystem.system
+        system = numbers.free.subsystem.system
     else:
         equations = SteadyEquations(model, time)
         value, slopes, notes = _equilibrium_slopes(equations, of, at)
@@ -102,8 +98,8 @@ def _equilibrium_slopes(
 ) -> tuple[float, Array, list[str]]:
     slot, structure, size = equations.observed(of), equations.structure, equations.size
     point = chosen(find_equilibria(equations), at)
-    x, where = point._x, equations.describe(point._x)
-    value = float(equations.evaluate([slot], x)[0])
+    x = equations.sizes(point.state)
+    where, value = equations.describe(x), float(equations.evaluate([slot], x)[0])
     if not point.isolated or value == 0 or not np.isfinite(value):
         problem = f"{of} is {value:g} at" if point.isolated else "A continuum passes through"
         raise AnalysisError(
@@ -134,31 +130,6 @@ def _breaks_laws(equations: SteadyEquations, x: Array) -> Any:
     return (np.abs(laws @ slopes) > 1e-9 * np.abs(laws) @ np.abs(slopes)).any(axis=0)
 
 
-def leading_modes(numbers: NextGeneration) -> list[tuple[Array, Array]]:
-    """Left and right null vectors of F/R0 - V, for each strain whose own R0 is the largest."""
-    if numbers.r0 == 0:
-        raise AnalysisError("R0 is 0, so it has no elasticities or routes. Give positive rates.")
-    if len(numbers.model.compartments) > 5 * MOST_STATES:
-        raise AnalysisError(
-            f"The sensitivity of R0 is found for up to {5 * MOST_STATES:,} compartments. Use fewer "
-            "strata."
-        )
-    f, v, modes = numbers._f, numbers._v, []
-    for block in spectra.blocks(abs(f) + abs(v)):
-        own_f, own_v = spectra.part(f, block), spectra.part(v, block)
-        if spectra.generation_radius(own_f, own_v) >= numbers.r0 * (1 - 1e-10):
-            # Just past the root this is an M-matrix, whose inverse is nearly the product wanted.
-            matrix, vectors = own_v - own_f / (numbers.r0 * (1 + 1e-9)), np.zeros((2, f.shape[0]))
-            for vector, side in zip(vectors, (matrix.T, matrix), strict=True):
-                x = np.ones(len(block))
-                for _ in range(3):
-                    x = spectra.solve(side, own_v.diagonal() * x)
-                    x /= x.max()
-                vector[block] = x
-            modes.append((vectors[0], vectors[1]))
-    return modes
-
-
 def _r0_slopes(numbers: NextGeneration) -> tuple[Array, list[str]]:
     changes = disease_free_response(numbers)
     first, *others = (_mode_slopes(numbers, *mode, changes) for mode in leading_modes(numbers))
@@ -169,7 +140,7 @@ def _r0_slopes(numbers: NextGeneration) -> tuple[Array, list[str]]:
 
 def _mode_slopes(numbers: NextGeneration, left: Array, right: Array, changes: Array) -> Array:
     """The derivative of ``left (F/R0 - V) right`` with fixed vectors gives that of R0."""
-    free, terms, tape = numbers._free, infection_terms(numbers.model), Tape()
+    free, terms, tape = numbers.free, infection_terms(numbers.model), Tape()
     system, step = free.subsystem.system, tape.step("z", data=0)
     structure = system.structure
     moved = {
@@ -188,12 +159,12 @@ def _mode_slopes(numbers: NextGeneration, left: Array, right: Array, changes: Ar
     by_state, direct = slopes[: len(changes)], slopes[len(changes) :]
     through = by_state[by_state != 0] @ changes[by_state != 0]
     through[np.isnan(changes).any(axis=0)] = np.nan
-    return np.asarray((direct + through) * numbers.r0**2 / (left @ (numbers._f @ right)))
+    return np.asarray((direct + through) * numbers.r0**2 / (left @ (numbers.f @ right)))
 
 
 def disease_free_response(numbers: NextGeneration) -> Array:
     """The derivative of the disease-free state (its free part) by each parameter."""
-    part, state = numbers._free.subsystem, numbers._free.state
+    part, state = numbers.free.subsystem, numbers.free.state
     system, structure, x = part.system, part.system.structure, state[part.free]
     if len(x) > MOST_STATES * 2:
         raise AnalysisError(
@@ -212,7 +183,7 @@ def disease_free_response(numbers: NextGeneration) -> Array:
 
 def _seed_response(numbers: NextGeneration) -> Array:
     """How the totals that come from the initial state follow parameters that set initial sizes."""
-    model, names = numbers.model, numbers._free.subsystem.system.structure.parameters
+    model, names = numbers.model, numbers.free.subsystem.system.structure.parameters
     sizes = [x.initial for x in model.compartments.values() if isinstance(x.initial, Expression)]
     slopes, read = np.zeros((len(model.compartments), len(names))), model.reads(*sizes)
     for column, name in enumerate(names):
@@ -228,65 +199,6 @@ def _seed_response(numbers: NextGeneration) -> Array:
                     else x.initial
                     for k, x in model.compartments.items()
                 }
-                seed = returned_to_susceptible(model, initial, numbers._free.pinned)
+                seed = returned_to_susceptible(model, initial, numbers.free.pinned)
                 slopes[:, column] += sign * np.array([seed[k] for k in initial]) / (2 * step)
     return slopes
-
-
-class Routes(Displayed, dict[str, float]):
-    """The part of ``r0`` that is owed to each route. The parts add up to it.
-
-    If ``additive``, each part is also the R0 that the route would give alone.
-    """
-
-    def __init__(self, parts: Mapping[str, float], r0: float, additive: bool) -> None:
-        super().__init__(parts)
-        self.r0, self.additive = r0, additive
-
-    def _blocks(self) -> Iterator[Block]:
-        yield f"R0 = {self.r0:.6g}"
-        rows = [(name, part, f"{part / self.r0:.1%}") for name, part in self.items()]
-        yield Table(("route", "part", "share"), rows)
-        if not self.additive:
-            yield (
-                "R0 is not a sum over these routes. Each share is the elasticity of R0 to that "
-                "route, and a route alone would give another R0 than its part."
-            )
-
-
-def r0_routes(
-    model: Model | nx.DiGraph,
-    by: Literal["flow", "compartment"] = "flow",
-    *,
-    at: Mapping[str, float] | None = None,
-    time: float | None = None,
-) -> Routes:
-    """R0 split by the flow of new infections, or by the compartment that transmits.
-
-    >>> {name: round(part, 5) for name, part in r0_routes(library.load("rai")).items()}
-    {'direct_infection': 1.46032, 'water_infection': 0.34507}
-    """
-    if by not in ("flow", "compartment"):
-        raise ModelError(f"by is {by!r}. Choose 'flow' or 'compartment'.")
-    numbers = next_generation(model, at=at, time=time)
-    (left, right), *tied = leading_modes(numbers)
-    if tied:
-        raise AnalysisError(
-            "Several strains or groups that do not infect each other have the same R0, so no route "
-            "owns it. Ask about one of them alone."
-        )
-    terms, f = infection_terms(numbers.model), numbers._f
-    if by == "flow":
-        names = [flow.name for flow, new in zip(terms.flows, terms.new, strict=True) if new]
-        parts = (left[terms.rows] * (numbers._slopes @ right))[terms.new]
-    else:
-        transmits = np.flatnonzero(abs(f).sum(axis=0))
-        names, parts = [numbers.infected[n] for n in transmits], (left @ f * right)[transmits]
-    # With one kind of new case K has rank one, and its spectral radius is its trace.
-    entered = np.flatnonzero(abs(f).sum(axis=1))
-    additive = len(names) == 1 or (
-        len(entered) <= spectra.MOST_DENSE
-        and np.linalg.matrix_rank(spectra.dense(f[entered]), rtol=1e-12) == 1
-    )
-    parts = parts * numbers.r0 / parts.sum() + 0.0
-    return Routes(dict(zip(names, parts.tolist(), strict=True)), numbers.r0, bool(additive))

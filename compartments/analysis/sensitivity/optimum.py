@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import networkx as nx
 import numpy as np
 
 from compartments.analysis.bifurcation.branches import BranchStability
-from compartments.analysis.bifurcation.continuation import all_branches, parametrised
+from compartments.analysis.bifurcation.following import all_branches, parametrised
 from compartments.analysis.bifurcation.threshold import r0_in, spread
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.sensitivity.elasticities import R0, means_r0
 from compartments.analysis.steady_states.equations import Range, checked_parameter, checked_range
 from compartments.model.display import Block, Displayed
@@ -49,7 +50,7 @@ def minimise(
     within: Sequence[float],
     of: Term = R0,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> Optimum:
     """Minimise R0, or an expression at the stable equilibria, over a range of one parameter.
@@ -117,8 +118,8 @@ def _at_stable_equilibria(
     model: Model, parameter: str, ends: Range, of: Term, time: float | None
 ) -> tuple[list[tuple[float, float]], list[str]]:
     equations = parametrised(model, parameter, ends, time)
-    slot, (surveys, notes) = equations.observed(of), all_branches(equations)
-    stretches = [x for survey in surveys for x in _stable_stretches(survey, slot)]
+    slot, (followed, notes) = equations.observed(of), all_branches(equations)
+    stretches = [x for branch in followed for x in _stable_stretches(branch, slot)]
     stretches.sort(key=lambda stretch: stretch[0][0])
     reached, slack, gaps = ends[0], 1e-5 * (ends[1] - ends[0]), []
     for low, high in [*((x[0][0], x[-1][0]) for x in stretches), (ends[1], ends[1])]:
@@ -136,13 +137,13 @@ def _at_stable_equilibria(
     return samples[:-1], notes + equations.remarks()
 
 
-def _stable_stretches(survey: BranchStability, slot: int) -> Iterator[list[tuple[float, float]]]:
+def _stable_stretches(branch: BranchStability, slot: int) -> Iterator[list[tuple[float, float]]]:
     def height(length: float) -> float:
-        return float(survey.equations.evaluate([slot], survey.values(length))[0])
+        return float(branch.equations.evaluate([slot], branch.values(length))[0])
 
-    grid = survey.scan.grid
-    edges = [grid[0], *(change.position for change, _ in survey.crossings), grid[-1]]
+    grid = branch.scan.grid
+    edges = [grid[0], *(change.position for change, _ in branch.crossings), grid[-1]]
     for start, end in itertools.pairwise(edges):
-        if start < end and survey.middle(start, end).stable:
+        if start < end and branch.middle(start, end).stable:
             lengths = [float(x) for x in (start, *grid[(grid > start) & (grid < end)], end)]
-            yield sorted((survey.values(s)[-1], height(s)) for s in _with_dips(height, lengths))
+            yield sorted((branch.values(s)[-1], height(s)) for s in _with_dips(height, lengths))

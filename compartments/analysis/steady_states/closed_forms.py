@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -15,18 +15,32 @@ from compartments.analysis.algebra.solving import solved
 from compartments.analysis.algebra.tidy import bounded, tidy
 from compartments.analysis.numerics import spectra
 from compartments.analysis.steady_states.equations import SteadyEquations
-from compartments.analysis.steady_states.hurwitz import named_conditions
+from compartments.analysis.steady_states.hurwitz import RouthHurwitz, named_conditions
+from compartments.analysis.steady_states.linearisation import Linearisation
 from compartments.compiler.algebra import Algebra, Formula, from_sympy, value_of
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import NoClosedFormError
 from compartments.model.expressions.expression import Expression, as_expression
 from compartments.model.expressions.operations import Array
-
-if TYPE_CHECKING:
-    from compartments.analysis.steady_states.equilibria import Equilibrium
+from compartments.model.model import Model
 
 MOST_STATES = 12
 MOST_COUPLED = 6
+
+
+class NumericEquilibrium(Protocol):
+    """What the formulas need of an ``Equilibrium``."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def time(self) -> float | None: ...
+    @property
+    def state(self) -> dict[str, float]: ...
+    @property
+    def isolated(self) -> bool: ...
+    @property
+    def routh_hurwitz(self) -> RouthHurwitz: ...
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -37,7 +51,7 @@ class SymbolicEquilibrium(Displayed):
     size at the equilibrium. A result with no useful closed form raises ``NoClosedFormError``.
     """
 
-    _point: Equilibrium
+    _point: NumericEquilibrium
 
     @cached_property
     def _equations(self) -> SteadyEquations:
@@ -93,7 +107,8 @@ class SymbolicEquilibrium(Displayed):
         known = self._empty | solved(waiting, unknowns, self.values)
         formulas = {x.name: bounded(known[x], f"The size of {x}") for x in self._rates}
         numbers = [float(value_of(x, self._point.model.constants)) for x in formulas.values()]
-        if not np.allclose(numbers, self._point._x, rtol=1e-6, atol=1e-14 * self._point._x.max()):
+        sizes = self._equations.sizes(self._point.state)
+        if not np.allclose(numbers, sizes, rtol=1e-6, atol=1e-14 * sizes.max()):
             raise NoClosedFormError("No formula was found that agrees with the numbers. Use those.")
         return formulas
 
@@ -123,7 +138,8 @@ class SymbolicEquilibrium(Displayed):
     def _factors(self) -> list[list[Formula]]:
         """The coefficients for each irreducible block of the Jacobian, within conserved totals."""
         self._point.routh_hurwitz  # noqa: B018  (refuses delays)
-        matrix, kept = self.jacobian, self._point._linear().reduced[1].tolist()
+        linear = Linearisation(self._equations, self._equations.sizes(self._point.state))
+        matrix, kept = self.jacobian, linear.reduced[1].tolist()
         if gone := [n for n in range(matrix.rows) if n not in kept]:
             laws = sympy.Matrix([self._weights(law) for law in self._equations.laws])
             matrix = matrix[kept, kept] - matrix[kept, gone] * laws[:, gone].inv() * laws[:, kept]

@@ -10,8 +10,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +19,7 @@ import numpy as np
 from compartments.analysis.numerics.subsystem import Subsystem
 from compartments.analysis.numerics.tapes import JUMPS, SWITCHES, Split, copied, dependents
 from compartments.analysis.r0 import conditions
+from compartments.analysis.r0.choices import frozen_time
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.jacobian import Jacobian
 from compartments.compiler.structure import Structure, structure_of
@@ -42,9 +42,7 @@ def checked_time(model: Model, time: float | None) -> float:
             f"{timed}, so the model has no equilibria. State a time, as in time=0, to hold the "
             "rates of that moment fixed and leave out pulses."
         )
-    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
-        raise ModelError(f"time is {time!r}. Give a finite number.")
-    return float(time or 0)
+    return frozen_time(time)
 
 
 def checked_parameter(model: Model, name: str) -> str:
@@ -261,6 +259,15 @@ class SteadyEquations:
         with np.errstate(all="ignore"):
             ratio = x.T / self._units
             return np.asarray(np.where(self._sinh, np.arcsinh(ratio), np.log(ratio.clip(0))).T)
+
+    def units_at(self, x: Array) -> Array:
+        """What a change in each size is measured against: the size, unless it is 0 or signed."""
+        sizes = np.abs(x[: self.size])
+        return np.where((sizes == 0) | self.signed, np.maximum(sizes, self.scale), sizes)
+
+    def sizes(self, state: Mapping[str, float]) -> Array:
+        """The active sizes in a ``state``."""
+        return np.array([state[name] for name in self.names])
 
     def arguments(self, x: Array) -> tuple[float, Array, Array, Array]:
         """What the tape's functions take, for some ``values``."""

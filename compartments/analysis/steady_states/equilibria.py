@@ -12,15 +12,17 @@ import attrs
 import networkx as nx
 import numpy as np
 
-from compartments.analysis.bifurcation.normal_forms import units_at
+from compartments.analysis.r0.choices import Choice, chosen_sizes
 from compartments.analysis.steady_states import search
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz, routh_hurwitz
 from compartments.analysis.steady_states.linearisation import UNDEFINED, Linearisation, Spectrum
 from compartments.model.display import Block, Displayed, Table, cell
 from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing, unknown
+from compartments.model.expressions.expression import Term
 from compartments.model.expressions.operations import Array
-from compartments.model.model import Model, as_model, named_values
+from compartments.model.model import Model, as_model
+from compartments.model.selection import asked_for
 
 if TYPE_CHECKING:
     from compartments.analysis.steady_states.closed_forms import SymbolicEquilibrium
@@ -43,7 +45,7 @@ def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equil
 
 
 def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibria:
-    searcher = search.Search(equations)
+    searcher = search.FaceSearch(equations)
     points, exact, notes = list(searcher.points().T), None, list[str]()
     regular = (u for u in points if search.softest(equations, u)[0] > 1e-6)
     if prove:
@@ -98,7 +100,7 @@ def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tu
         for n, (other, isolated) in enumerate(kept):
             between = other[:, None] + np.outer(x - other, [0.3819660113, 0.7548776662])
             if (equations.imbalance(between) < search.STEADY).all():
-                near = np.abs(x - other) <= 1e-4 * units_at(equations, other)
+                near = np.abs(x - other) <= 1e-4 * equations.units_at(other)
                 kept[n], joined = (other, isolated and bool(near.all())), True
         if not joined:
             loose = search.on_continuum(equations, u)
@@ -142,7 +144,7 @@ def _on_a_switch(linear: Linearisation) -> bool:
     equations, x = linear.equations, linear.x
     if not equations.switches:
         return False
-    units = units_at(equations, x)
+    units = equations.units_at(x)
     nudge = (
         1e-10
         * units
@@ -170,7 +172,7 @@ class Equilibrium(Displayed):
     """A steady state. ``stable`` is None where an eigenvalue is too near the axis to decide.
 
     ``eigenvalues`` run from right to left. With delays they are the rightmost characteristic
-    roots. A point of a continuum of equilibria is not ``isolated``.
+    roots. A point of a continuum of equilibria is not ``isolated``. ``equilibrium["I"]`` is a size.
     """
 
     state: dict[str, float]
@@ -180,6 +182,10 @@ class Equilibrium(Displayed):
     model: Model
     time: float | None
     _x: Array
+
+    def __getitem__(self, quantity: Term) -> float:
+        """The size of a compartment, or the value of an expression such as ``"I/N"``."""
+        return float(along(self.model, {**self.state, "t": self.time or 0.0}, quantity))
 
     @property
     def stability(self) -> str:
@@ -250,6 +256,19 @@ class Equilibrium(Displayed):
         yield f"Eigenvalues: {listing(paired(self.eigenvalues))}"
 
 
+def along(model: Model, varied: Mapping[str, Any], quantity: Term) -> Array:
+    """An expression's value where some compartments and parameters take these values."""
+    resolved, values = model.resolve(asked_for(quantity)), {**model.constants, **varied}
+    needed = model.reads(resolved)
+    for name in needed & model.compartments.keys() - varied.keys():
+        raise unknown("compartment with an equilibrium", name, varied.keys() & model.compartments)
+    for name, expression in model.meaning.quantities.items():
+        if name in needed:
+            values[name] = expression.evaluate(values)
+    shape = np.broadcast_shapes(*(np.shape(x) for x in varied.values()))
+    return np.asarray(resolved.evaluate(values) + np.zeros(shape))
+
+
 def paired(roots: Iterable[complex]) -> list[str]:
     """Roots as text, each conjugate pair once."""
     return [cell(complex(x)).replace(" + ", " ± ") for x in roots if x.imag >= 0]
@@ -283,9 +302,6 @@ class Equilibria(Displayed, list[Equilibrium]):
         yield from self.notes
 
 
-Choice = Equilibrium | Mapping[str, float] | None
-
-
 def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
     """The equilibrium nearest to ``at``; by default the only stable one, or else the fullest."""
     if not found:
@@ -296,7 +312,7 @@ def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
             fullest = max(np.count_nonzero(each._x) for each in found)
             options = [each for each in found if np.count_nonzero(each._x) == fullest]
     else:
-        wanted = named_values(at.state if isinstance(at, Equilibrium) else at, {})
+        wanted = chosen_sizes(at)
         gaps = np.zeros(len(found))
         for name, size in wanted.items():
             if name not in found[0].state:

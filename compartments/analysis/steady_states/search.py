@@ -90,7 +90,7 @@ def _traced(x: Array) -> Array:
     return np.where(x == 0, _TRACE, x)
 
 
-class Search:
+class FaceSearch:
     """``exhaustive`` says whether every face was tried."""
 
     def __init__(self, equations: SteadyEquations) -> None:
@@ -248,7 +248,7 @@ def on_continuum(equations: SteadyEquations, u: Array) -> bool:
     return bool((distance(newton(equations, starts, steps=8), u[:, None]) > 1e-3).any())
 
 
-def undefined_states(search: Search) -> list[Array]:
+def undefined_states(search: FaceSearch) -> list[Array]:
     """Sizes at which a rate is 0/0 (an empty population) and every equation tends to balance."""
     equations, found = search.equations, []
     undefined = np.isnan(equations.imbalance(equations.scale[:, None] * search.faces))

@@ -17,10 +17,11 @@ from numpy.typing import ArrayLike
 
 from compartments.analysis.numerics.subsystem import MOST_SEARCHED
 from compartments.analysis.r0 import conditions
+from compartments.analysis.r0.choices import Choice, checked_choices
 from compartments.analysis.r0.grid.matrices import Matrices
 from compartments.analysis.r0.grid.points import Points
 from compartments.analysis.r0.grid.state import state_on_grid
-from compartments.analysis.r0.next_generation import checked_choices, next_generation
+from compartments.analysis.r0.next_generation import next_generation
 from compartments.model.errors import CompartmentsWarning
 from compartments.model.events import Pulse
 from compartments.model.expressions.operations import Array
@@ -37,7 +38,7 @@ def r0_grid(
     model: Model,
     axes: Mapping[str, ArrayLike] | Design,
     *,
-    at: Mapping[str, float] | None = None,
+    at: Choice = None,
     time: float | None = None,
 ) -> Array:
     """R0 for every combination of the values in ``axes``, with one axis for each list.

@@ -82,10 +82,10 @@ def _degree(structure: Structure, outputs: list[int], states: tuple[int, ...]) -
 
 def state_on_grid(points: Points, pinned: Mapping[str, float]) -> dict[int, Any]:
     """Each state's size by position. Points that have no such state end up refused."""
-    return _Search(points, pinned).result()
+    return _BlockSolution(points, pinned).result()
 
 
-class _Search:
+class _BlockSolution:
     def __init__(self, points: Points, pinned: Mapping[str, float]) -> None:
         self.points, self.model, self.pinned = points, points.model, pinned
         self.healthy = self.model.shared("healthy equations", _Healthy)

@@ -2,30 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 import sympy
 
-from compartments.analysis import symbolic_matrices as matrices
 from compartments.analysis.algebra.tidy import bounded, factored, tidy
 from compartments.analysis.r0.disease_free import DiseaseFree
-from compartments.analysis.r0.next_generation import matrix_table, next_generation
+from compartments.analysis.r0.symbolic import matrices
 from compartments.analysis.r0.symbolic.state import SymbolicState
+from compartments.analysis.r0.tables import matrix_table
 from compartments.compiler.algebra import Formula, exact, from_sympy, value_of
 from compartments.compiler.matrices import infection_terms
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import CompartmentsError, NoClosedFormError
 from compartments.model.expressions.expression import Expression, add
-
-if TYPE_CHECKING:
-    from compartments.analysis.r0.next_generation import NextGeneration
+from compartments.model.expressions.operations import Array
+from compartments.model.model import Model
 
 MOST_INFECTED = 30
 MOST_UNINFECTED = 24
+
+
+class NumericR0(Protocol):
+    """What the formulas need of a ``NextGeneration``."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def time(self) -> float | None: ...
+    @property
+    def free(self) -> DiseaseFree: ...
+    @property
+    def r0(self) -> float: ...
+    @property
+    def F(self) -> Array: ...
+    @property
+    def V(self) -> Array: ...
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -36,16 +52,17 @@ class SymbolicNextGeneration(Displayed):
     result that has no useful closed form raises ``NoClosedFormError``; the others still work.
     """
 
-    _numbers: NextGeneration
-    _free: DiseaseFree
+    _numbers: NumericR0
+    #: The same method, with the same choices, for the model with other values.
+    _again: Callable[[Model], NumericR0]
 
     @property
     def infected(self) -> tuple[str, ...]:
-        return self._numbers.infected
+        return self._numbers.model.infected
 
     @cached_property
     def _terms(self) -> list[Formula]:
-        counts = len(self.infected), len(self._free.subsystem.free)
+        counts = len(self.infected), len(self._numbers.free.subsystem.free)
         if counts[0] > MOST_INFECTED or counts[1] > MOST_UNINFECTED:
             raise NoClosedFormError(
                 f"Formulas are derived for up to {MOST_INFECTED} infected and {MOST_UNINFECTED} "
@@ -57,7 +74,7 @@ class SymbolicNextGeneration(Displayed):
 
     @cached_property
     def _state(self) -> SymbolicState:
-        return SymbolicState(self._free, self._numbers.time, self._terms)
+        return SymbolicState(self._numbers.free, self._numbers.time, self._terms)
 
     @property
     def values(self) -> dict[str, float]:
@@ -73,8 +90,8 @@ class SymbolicNextGeneration(Displayed):
 
     @cached_property
     def disease_free(self) -> dict[str, Formula]:
-        formulas, numbers = self._state.formulas, self._numbers.disease_free
-        self._check("the disease-free state", list(formulas.values()), list(numbers.values()))
+        formulas, numbers = self._state.formulas, self._numbers.free.state
+        self._check("the disease-free state", list(formulas.values()), numbers)
         return dict(formulas)
 
     @cached_property
@@ -185,13 +202,12 @@ class SymbolicNextGeneration(Displayed):
     def _check_nearby(self, r0: Formula) -> None:
         """Values that happen to be equal could make a wrong formula give the right number."""
         numbers, random = self._numbers, np.random.default_rng(0)
-        if self.notes or any(self._free.pinned.values()):
+        if self.notes or any(self._numbers.free.pinned.values()):
             return  # the formula is already said to be tied to these values
         values = {k: x for k, x in numbers.model.constants.items() if k in numbers.model.parameters}
         moved = {name: x * random.uniform(1 - 1e-4, 1) for name, x in values.items()}
         try:
-            model = numbers.model.with_parameters(moved)
-            nearby = next_generation(model, at=self._free.pinned, time=numbers.time)
+            nearby = self._again(numbers.model.with_parameters(moved))
         except CompartmentsError:
             return
         self._check("R0", [r0], nearby.r0, moved)

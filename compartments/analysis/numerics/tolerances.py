@@ -1,0 +1,3 @@
+"""Tolerances."""
+
+SINGULAR = 1e-9
