@@ -74,7 +74,7 @@ def population_bound(
     """
     import sympy
 
-    from compartments.analysis.global_stability.comparison import Comparison
+    from compartments.analysis.global_stability.comparison import RateBound
     from compartments.compiler.algebra import Algebra, value_of
 
     model = as_model(model)
@@ -91,7 +91,7 @@ def population_bound(
     name = next(same, "N")
     while name in model.meaning.kinds and not _is_sum(model, name, members):
         name += "_total"
-    method = Comparison(model, members, sympy.Symbol(name))
+    method = RateBound(model, members, sympy.Symbol(name))
     equation, found = method.readable(exact), method.bound(exact)
     initial = algebra.written_out(
         model.resolve(add(*(model.compartments[x].initial for x in members)))

@@ -12,7 +12,7 @@ from compartments.compiler.algebra import Formula, exact, value_of
 from compartments.model.model import Model
 
 
-class Comparison:
+class RateBound:
     """Each step holds for all non-negative sizes, given the signs that the coefficients have."""
 
     def __init__(self, model: Model, members: Sequence[str], total: Formula) -> None:
