@@ -121,7 +121,7 @@ def delay_stability(
 def _only_a_lag(equations: SteadyEquations) -> bool:
     """Whether the parameter is a lag as it stands, and enters nothing else."""
     delayed = equations.delayed
-    own = delayed.parameter_slots[equations.column]
+    own = delayed.parameter_slots[equations.columns[-1]]
     others = [lag for _, lag in delayed.lagged if lag != own]
     rates = [delayed.derivatives[n] for n in equations.active]
     return own not in delayed.tape.needed([*rates, *others]) and (
@@ -132,7 +132,10 @@ def _only_a_lag(equations: SteadyEquations) -> bool:
 def _by_frequency(equations: SteadyEquations, x: Array, point: Equilibrium) -> DelayStability:
     """With fixed coefficients, crossings happen at the frequencies where a loop gain is 1."""
     linear, up_to = Linearisation(equations, x), equations.within[1]
-    (present, past), slot = linear.by_input, equations.delayed.parameter_slots[equations.column]
+    (present, past), slot = (
+        linear.by_input,
+        equations.delayed.parameter_slots[equations.columns[-1]],
+    )
     own = np.array([lag == slot for _, lag in equations.delayed.lagged], dtype=bool)
     rest = Characteristic(present, linear.system.lags[~own], past[~own])
     events = []

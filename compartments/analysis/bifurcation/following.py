@@ -8,6 +8,7 @@ import numpy as np
 
 from compartments.analysis.bifurcation.branches import Branch, BranchStability, SpecialPoint, vector
 from compartments.analysis.bifurcation.normal_forms import steady_null_vectors
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tracing import Curve, starts_a_curve
 from compartments.analysis.steady_states import search
 from compartments.analysis.steady_states.equations import (
@@ -35,7 +36,7 @@ def parametrised(
         )
     for end in ends if model.meaning.lags else ():
         model.with_parameters({parameter: end})  # refuses a negative lag
-    return SteadyEquations(model, time, parameter, ends)
+    return SteadyEquations(model, time, {parameter: ends})
 
 
 def diagram(equations: SteadyEquations) -> tuple[tuple[Branch, ...], list[SpecialPoint], list[str]]:
@@ -70,7 +71,7 @@ def offshoots(equations: SteadyEquations, x: Array) -> Array:
     usable = ((starts[:size] >= 0) | equations.signed[:, None]).all(axis=0)
     if not usable.any():
         return starts[:, :0]
-    return search.newton(equations, equations.point(starts[:, usable]), free=True)
+    return search.steady_points(equations, equations.point(starts[:, usable]), free=True)
 
 
 def require_finished(curve: Curve[SteadyEquations]) -> None:
@@ -169,7 +170,7 @@ def _continua(
         )
         if any(search.on_continuum(equations, u) for u in lost):
             found.append(face)
-        elif sum(search.softest(equations, u)[0] < search.SINGULAR for u in lost) > 3:
+        elif sum(search.softest(equations, u)[0] < tol.SINGULAR for u in lost) > 3:
             raise _ill_conditioned(equations, lost[0])
     return found
 
@@ -184,7 +185,7 @@ def _neighbours(branch: BranchStability) -> Iterator[Array]:
         if curve.ends[side] == "empty":
             u = equations.point(curve.limit(side))
             if equations.ends[0] < u[-1] < equations.ends[1]:
-                yield from search.newton(equations, u[:, None], steps=4).T
+                yield from search.steady_points(equations, u[:, None], steps=4).T
 
 
 def _remarks(

@@ -12,6 +12,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.system import System
@@ -19,7 +21,7 @@ from compartments.model.expressions.operations import Array, Indices
 
 DEGREE = 4
 FEWEST_PIECES, MOST_PIECES = 16, 300
-_TOLERANCE = 2e-5
+_CORRECTOR = Stopping(most_steps=14, floor=tol.HALF_DIGITS, hopeless=1)
 _ERROR_CONSTANT = 7e-4  # interpolation error, over width^5 and the slope of the top coefficient
 _RADAU = (1 + np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real) / 2
 _RADAU[-1] = 1 - 1e-6  # so that it stays in its own piece, however narrow
@@ -61,6 +63,10 @@ class Orbit:
         return Orbit(mesh, self.at(spread_over(mesh, _NODES[:-1])), self.rest)
 
     @property
+    def packed(self) -> Array:
+        return np.append(self.nodes, self.rest)
+
+    @property
     def weights(self) -> Array:
         """Each node's share of the period."""
         return np.repeat(np.diff(self.mesh) / DEGREE, DEGREE)[:, None]
@@ -76,7 +82,7 @@ class Orbit:
         top = np.einsum("k,pkn->pn", _BASIS[-1], self.nodes[places]) / widths[:, None] ** DEGREE
         jumps = np.abs(np.roll(top, -1, axis=0) - top).max(axis=1) / (widths + np.roll(widths, -1))
         errors = _ERROR_CONSTANT * (jumps + np.roll(jumps, 1))
-        return np.asarray((errors / _TOLERANCE) ** (1 / (DEGREE + 1)))
+        return np.asarray((errors / tol.ORBIT_ERROR) ** (1 / (DEGREE + 1)))
 
     @property
     def resolved(self) -> bool:
@@ -126,7 +132,7 @@ class OrbitEquations:
     def _inputs(self, orbit: Orbit) -> tuple[Array, Array, list[Array], tuple[Any, ...]]:
         """The collocation phases, the point at each, the lagged phases, and the tape's inputs."""
         equations, phases = self.equations, spread_over(orbit.mesh, _RADAU)
-        p, u = equations.parameters(self.value(orbit)), orbit.at(phases)
+        p, u = equations.parameters(np.array([self.value(orbit)])), orbit.at(phases)
         lags = self.system.with_values(p).lags if len(self._late) else NO_PAST
         earlier = [phases - max(lags[k], 0) * math.exp(-orbit.rest[0]) for k in self._late]
         y = np.repeat(equations.initial[:, None], len(phases), axis=1)
@@ -228,21 +234,23 @@ class OrbitEquations:
 
     def corrected(self, guess: Orbit, way: Orbit) -> Orbit | None:
         """The orbit in phase with a guess, and in the plane through it across a direction."""
-        orbit, factors, last = guess, None, np.inf
-        with np.errstate(all="ignore"):
-            for _ in range(14):
-                residual = self._residual(orbit)
-                if (factors := factors or self._factors(orbit, residual, guess, way)) is None:
-                    return None
-                step = self._unpacked(orbit.mesh, factors.solve(np.append(residual, [0, 0])))
-                length = np.abs(np.append(step.nodes, step.rest)).max() / (1 + orbit.amplitude)
-                if not length < min(1, 2 * last):
-                    return None
-                orbit = Orbit(orbit.mesh, orbit.nodes - step.nodes, orbit.rest - step.rest)
-                if length < 1e-8:
-                    return orbit
-                factors, last = factors if length < min(0.1 * last, 0.01) else None, length
-        return None
+        factors, last, scale = None, np.inf, 1 + guess.amplitude
+
+        def linearised(vector: Array) -> tuple[Any, Array]:
+            nonlocal factors, last
+            orbit = self._unpacked(guess.mesh, vector)
+            residual = self._residual(orbit)
+            if (factors := factors or self._factors(orbit, residual, guess, way)) is None:
+                return np.float64(np.nan), 0 * vector
+            step = self._unpacked(guess.mesh, factors.solve(np.append(residual, [0, 0]))).packed
+            length, before = np.abs(step).max() / scale, last
+            # Factorising is the main cost, so the factors serve again while steps shrink quickly.
+            factors, last = factors if length < 0.1 * min(before, 0.1) else None, length
+            # The residual's size depends on the mesh, so the step's length stands for it.
+            return length if length < 2 * before else np.float64(np.inf), step / scale
+
+        found = newton(linearised, guess.packed, _CORRECTOR, lambda x, step: x - scale * step)[0]
+        return self._unpacked(guess.mesh, found[:, 0]) if found.size else None
 
     def multipliers(self, orbit: Orbit) -> Any:
         """The Floquet multipliers, but for those that lags alone put near zero."""

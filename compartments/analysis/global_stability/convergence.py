@@ -11,6 +11,8 @@ import attrs
 import networkx as nx
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton, shortest_step
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.equilibria import Equilibrium, chosen, find_equilibria
@@ -148,14 +150,16 @@ def _starts(
         x[:, column] = other + 1e-4 * equations.units_at(other)
     if not len(equations.laws):
         return x
-    u = equations.point(x)
-    for _ in range(100):
+
+    def totals(u: Array) -> tuple[Array, Array]:
         residual, slopes = (part[:, equations.size :] for part in equations.linearised(u))
-        if not np.isfinite(residual).all():
-            break
-        if np.abs(residual).max() < 1e-12:
-            return equations.values(u)
-        u -= (np.linalg.pinv(slopes) @ residual[..., None])[..., 0].T.clip(-2, 2)
+        step = shortest_step(*(np.where(np.isfinite(z), z, 0) for z in (slopes, residual)))
+        return np.abs(residual).max(axis=1), step
+
+    stopping = Stopping(most_steps=100, floor=tol.NEGLIGIBLE, longest=2)
+    found, origins = newton(totals, equations.point(x), stopping)
+    if len(origins) == count:
+        return equations.values(found[:, np.argsort(origins)])
     raise AnalysisError(
         "No positive start has the model's conserved totals. Give each closed group a positive "
         "initial size."

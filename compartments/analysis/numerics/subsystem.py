@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton, shortest_step
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.system import System
 from compartments.model.expressions.operations import Array
 
 #: Past this size a subsystem is sparse, and is only relaxed from one state.
 MOST_SEARCHED = 60
-_STEADY = 2e-13
 
 
 class Subsystem:
@@ -144,7 +145,9 @@ class Subsystem:
             if not net[settled].any():
                 return x
             # Fast exchange makes a slow drift look steady, so the steps must have died down too.
-            calm += (np.abs(net) <= _STEADY * (gross + abs(jacobian) @ np.abs(x)))[settled].all()
+            calm += (np.abs(net) <= tol.BALANCED * (gross + abs(jacobian) @ np.abs(x)))[
+                settled
+            ].all()
             if calm and (moved < 1e-13 or calm > 5):
                 return x
             step = step or 0.3 / max(np.abs(jacobian.diagonal()).max(), 1e-12)
@@ -163,36 +166,40 @@ class Subsystem:
             step *= 1 if moved < 0.03 * before else 4
         return None
 
-    def newton(self, x: Array, totals: Array, iterations: int = 80) -> Array:
+    def steady(self, x: Array, totals: Array, steps: int = 80) -> Array:
         """The steady states, with these conserved totals, that many starts (columns) lead to."""
-        found, laws, polished = [x[:, :0]], self.laws, np.zeros(x.shape[1], dtype=bool)
-        for _ in range(iterations):
-            (net, gross), jacobians = self.balance(x), self.jacobian(x)
-            with np.errstate(all="ignore"):
-                residual = np.vstack([net, laws @ x - totals[:, None]])
-                traffic = gross + np.einsum("bij,jb->ib", np.abs(jacobians), np.abs(x))
-                traffic = np.vstack([np.nan_to_num(traffic), np.abs(laws) @ np.abs(x)])
-                steady = (np.abs(residual) <= _STEADY * traffic).all(axis=0)
-                smooth = np.isfinite(residual.sum(axis=0) + jacobians.sum(axis=(1, 2)))
-                done = steady & (polished | ~smooth | ~residual.any(axis=0))
-                found.append(x[:, done])
-                going = smooth & ~done
-                going &= np.abs(x).max(axis=0, initial=0) < 1e60
-                if not going.any():
-                    break
-                x = self._newton_step(x[:, going], residual[:, going], jacobians[going])
-                polished = steady[going]
-        return np.hstack(found)
+        stopping = Stopping(most_steps=steps, floor=tol.BALANCED)
+        return np.asarray(newton(partial(self._linearised, totals), x, stopping, self._moved)[0])
 
-    def _newton_step(self, x: Array, residual: Array, jacobians: Array) -> Array:
-        units = np.where(x != 0, np.abs(x), self.scale[:, None])
-        laws = np.broadcast_to(self.laws, (len(jacobians), *self.laws.shape))
-        matrices = np.concatenate([jacobians, laws], axis=1) * units.T[:, None, :]
-        rows = np.abs(matrices).max(axis=2, keepdims=True)
-        rows[rows == 0] = 1
-        inverse = np.linalg.pinv(np.nan_to_num(matrices / rows), rcond=1e-14)
-        new = x - units * (inverse @ (residual.T[..., None] / rows))[..., 0].T
-        emptied = (np.abs(new) < 1e-12 * units) | ((new < 0) & ~self.signed[:, None])
+    def _units(self, x: Array) -> Array:
+        return np.where(x != 0, np.abs(x), self.scale[:, None])
+
+    def _linearised(self, totals: Array, x: Array) -> tuple[Array, Array]:
+        (net, gross), jacobians, laws = self.balance(x), self.jacobian(x), self.laws
+        residual = np.vstack([net, laws @ x - totals[:, None]])
+        # Rounding the sizes alone would leave a residual in proportion to these.
+        traffic = gross + np.einsum("bij,jb->ib", np.abs(jacobians), np.abs(x))
+        traffic = np.vstack([np.nan_to_num(traffic), np.abs(laws) @ np.abs(x)])
+        error = (np.abs(residual) / traffic.clip(tol.TINY)).max(axis=0, initial=0)
+        slopes = np.concatenate([jacobians, np.broadcast_to(laws, (len(error), *laws.shape))], 1)
+        slopes *= self._units(x).T[:, None, :]
+        usable = np.isfinite(error + slopes.sum(axis=(1, 2))) & (np.abs(x) < tol.HUGE).all(axis=0)
+        # A point with no derivative stands if it is steady already.
+        step = np.where(error < tol.BALANCED, 0.0, np.nan) * np.ones_like(x)
+        if (moving := usable & (error > 0)).any():
+            # With rows and columns of one size, only a true loss of rank looks like one.
+            rows = np.abs(slopes[moving]).max(axis=2)
+            rows[rows == 0] = 1
+            step[:, moving] = shortest_step(
+                slopes[moving] / rows[..., None], residual.T[moving] / rows
+            )
+        return error, step
+
+    def _moved(self, x: Array, step: Array) -> Array:
+        """A size that the step cancels or overshoots is exactly 0."""
+        units = self._units(x)
+        new = x - units * step
+        emptied = (np.abs(new) < tol.NEGLIGIBLE * units) | ((new < 0) & ~self.signed[:, None])
         return np.where(emptied, 0.0, new)
 
     def search(self, x: Array) -> list[Array]:
@@ -204,7 +211,7 @@ class Subsystem:
         faces = faces * (random.random(faces.shape) < 0.6)
         single = np.maximum(x, self.scale)[:, None] * (1 - np.eye(size))
         starts = np.hstack([x[:, None], 0 * x[:, None], graded, mixed, faces, single])
-        return distinct(self.newton(starts, self.laws @ x).T)
+        return distinct(self.steady(starts, self.laws @ x).T)
 
 
 def _active(system: System, idle: frozenset[str]) -> tuple[list[int], list[int]]:

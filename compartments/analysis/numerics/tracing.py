@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton, shortest_step
 from compartments.model.expressions.operations import Array
 
 #: At the end of the range; back at the start; where a compartment empties; at infinity; where a
@@ -18,6 +19,8 @@ End = Literal["range", "loop", "empty", "infinite", "jump", "failure"]
 _SHORTEST, _MOST_STEPS = 1e-7, 5000
 _STRAIGHT = np.cos(0.2)
 _STEPS_IN_RANGE = 60
+#: A corrector that needs longer is better served by a shorter step along the curve.
+_CORRECTOR = Stopping(most_steps=10, residual=tol.HALF_DIGITS, floor=tol.CANCELLED, hopeless=10)
 
 
 class Traceable(Protocol):
@@ -83,19 +86,20 @@ class Curve(Generic[Equations]):
 
     def corrected(self, guess: Array, normal: Array) -> Array | None:
         """The steady point in the plane through a guess."""
-        v = guess
-        for _ in range(10):
+
+        def linearised(v: Array) -> tuple[Any, Array]:
             residual, slopes = self.equations.linearised(self.whole(v))
-            matrix, error = np.vstack([slopes[:, self.free], normal]), np.abs(residual).max()
-            if not (error < 10 and np.isfinite(matrix).all()):
-                return None
-            if error < 2e-15:
-                return v
-            step = np.linalg.lstsq(matrix, np.append(residual, 0), rcond=1e-15)[0]
-            v = v - (step - normal * (normal @ step))
-            if error < 1e-14 or (error < 1e-8 and np.abs(step).max() < 1e-9):
-                return np.asarray(v)
-        return None
+            error = np.abs(residual).max()
+            matrix = np.concatenate([slopes[:, self.free], normal[None]])
+            if not np.isfinite(error + matrix.sum()):
+                return np.float64(np.nan), np.zeros(len(v))
+            if error < 2 * tol.ROUNDING:  # at a crossing, a step on noise could change curves
+                return error, np.zeros(len(v))
+            step = shortest_step(matrix, np.concatenate([residual, [0]]))
+            # Least squares may trade the plane for a smaller residual, so it is enforced.
+            return error, step - normal * (normal @ step)
+
+        return next(iter(newton(linearised, guess, _CORRECTOR)[0].T), None)
 
     def _longest_step(self, v: Array, tangent: Array) -> float:
         """Short enough to draw the curve, and longer where a compartment is all but empty."""

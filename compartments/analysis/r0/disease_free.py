@@ -125,7 +125,7 @@ class _DiseaseFreeSearch:
             return part.held
         if part.small:
             totals = part.laws @ self.seed[free]
-            points = [x for p in points for x in part.newton(p[:, None], totals, 8).T] or points
+            points = [x for p in points for x in part.steady(p[:, None], totals, 8).T] or points
             if not (part.affine and points):
                 points = distinct(points + part.search(self.seed[free]))
         elif not part.affine:
@@ -200,7 +200,7 @@ class _DiseaseFreeSearch:
         """Pinned values may be rounded, so the steady state beside them is the one meant."""
         x = state[self.active]
         if whole.small:
-            nearby = whole.newton(x[:, None], whole.laws @ x, 8).T
+            nearby = whole.steady(x[:, None], whole.laws @ x, 8).T
         else:
             nearby = np.array([y for y in [whole.relax(x)] if y is not None])
         if not len(nearby) or (np.abs(nearby[0] - x) > _PIN_ROUNDING * np.abs(x)).any():

@@ -1,8 +1,8 @@
 """The equations of a steady state, in coordinates that make every size equally easy.
 
 A point ``u`` holds the logarithm of each compartment (``-inf`` where it is empty), or the inverse
-hyperbolic sine of a signed one, and last the parameter if one is free. The residual of an equation
-is the logarithm of its gains over its losses. Dividing so removes the factor that every
+hyperbolic sine of a signed one, and last each parameter that is free. The residual of an
+equation is the logarithm of its gains over its losses. Dividing so removes the factor that every
 disease-free state shares, so an endemic state is found and followed however small it is.
 """
 
@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.subsystem import Subsystem
 from compartments.analysis.numerics.tapes import JUMPS, SWITCHES, Split, copied, dependents
 from compartments.analysis.r0 import conditions
@@ -71,6 +72,20 @@ def checked_range(within: Any) -> Range:
     return low, high
 
 
+def between(ranges: Array, shares: Array) -> Array:
+    """The values that lie these shares of the way through some ranges, one to a row."""
+    return ranges[:, :1] + shares * np.diff(ranges)
+
+
+def _unit(within: Range) -> float:
+    """A parameter's coordinate is linear below this value, and logarithmic above."""
+    nearest, farthest = sorted(map(abs, within))
+    if within[0] * within[1] > 0:
+        return nearest
+    # From exactly 0 the small values of a rate matter, more than in a range across 0.
+    return farthest * (0.1 if nearest else tol.DISTINCT)
+
+
 def _counters(structure: Structure) -> frozenset[int]:
     """States that nothing depends on, other than further such states."""
     found = set[int]()
@@ -87,12 +102,13 @@ class SteadyEquations:
     """Each active compartment's rate of change, then each conserved total less its initial value.
 
     Counters, which no rate reads, are not active: they may grow while the rest stands still.
+    ``free`` gives the range of each parameter that is an unknown too.
     """
 
     def __init__(
-        self, model: Model, time: float | None, parameter: str = "", within: Range = (0.0, 0.0)
+        self, model: Model, time: float | None, free: Mapping[str, Range] | None = None
     ) -> None:
-        self.model, self.time, self.parameter, self.within = model, time, parameter, within
+        self.model, self.time, self.free = model, time, dict(free or {})
         self.clock = checked_time(model, time)
         self.system = undelayed_system(model)
         self.structure = structure = self.system.structure
@@ -114,35 +130,57 @@ class SteadyEquations:
         usual = np.exp(np.log(sizes[sizes > 0]).mean()) if sizes.any() else 1.0
         #: A typical size of each active state.
         self.scale: Array = np.where(sizes > 0, sizes, usual)
-        self._units = np.where(self.signed, np.maximum(self.scale, usual), 1.0)
-        self._sinh = self.signed
+        self.columns = [structure.parameters.index(name) for name in self.free]
         self.inputs = [structure.state_slots[n] for n in self.active]
-        if parameter:
-            self.column = structure.parameters.index(parameter)
-            self.inputs.append(structure.parameter_slots[self.column])
-            nearest, farthest = sorted(map(abs, within))
-            unit = nearest if within[0] * within[1] > 0 else farthest * (0.1 if nearest else 1e-3)
-            self._units, self._sinh = np.append(self._units, unit), np.append(self.signed, True)
-            #: The range, in the last coordinate of a point.
-            self.ends: Array = np.arcsinh(np.array(within) / unit)
+        self.inputs += [structure.parameter_slots[n] for n in self.columns]
+        units = np.array([_unit(within) for within in self.free.values()])
+        self._units = np.append(np.where(self.signed, np.maximum(self.scale, usual), 1.0), units)
+        self._sinh = np.append(self.signed, np.ones(len(units), dtype=bool))
+        #: A row (low, high) for each free parameter: in its values, and in its coordinate.
+        self.ranges: Array = np.reshape([*self.free.values()], (-1, 2)).astype(float)
+        self.limits: Array = np.arcsinh(self.ranges / units[:, None])
         self.laws, self.in_transit = self._common_laws(self.active), False
         self.outputs = [structure.derivatives[n] for n in self.active]
         self.outputs += [self._total(law, self.active) for law in self.laws]
 
-    def parameters(self, value: float | Array | None = None) -> Array:
-        """The parameter vector (one column a case) with the free parameter at a value."""
-        if value is None or not self.parameter:
+    @cached_property
+    def parameter(self) -> str:
+        """The last free parameter, which branches are drawn against."""
+        return [*self.free][-1]
+
+    @cached_property
+    def within(self) -> Range:
+        return self.free[self.parameter]
+
+    @cached_property
+    def ends(self) -> Array:
+        """That parameter's range, in the last coordinate of a point."""
+        return np.asarray(self.limits[-1])
+
+    def parameters(self, values: Array) -> Array:
+        """The parameter vector with the free ones at these values. Each has one column a case."""
+        if not self.free:
             return self.system.p
-        p = np.multiply.outer(self.system.p, np.ones(np.shape(value)))
-        p[self.column] = value
+        p = np.multiply.outer(self.system.p, np.ones(values.shape[1:]))
+        p[self.columns] = values
         return p
+
+    def spread(self, places: Indices, first: float = 0.0) -> Array:
+        """Shares of each range (rows) that fill the box evenly, however many are taken.
+
+        Each row advances by a power of the root of x^(d + 1) = x + 1, which for d = 1 is the golden
+        ratio. So no share is a round number, and no two rows keep step.
+        """
+        count = len(self.free)
+        ratio = np.abs(np.roots([1, *[0] * (count - 1), -1, -1])).max()
+        return np.asarray((first + np.outer(ratio ** -np.arange(1.0, count + 1), places)) % 1)
 
     @cached_property
     def _usual_parameters(self) -> list[Array]:
-        """Values inside the range that are unlikely to be special."""
-        low, high = self.within
-        shares = (0.3819660113, 0.7548776662) if self.parameter else (0,)
-        return [self.parameters(low + share * (high - low)) for share in shares]
+        """Values inside the ranges that are unlikely to be special."""
+        if not self.free:
+            return [self.system.p]
+        return list(self.parameters(between(self.ranges, self.spread(np.array([7, 11])))).T.copy())
 
     def _common_laws(self, states: Indices) -> Array:
         first, *others = (
@@ -154,7 +192,7 @@ class SteadyEquations:
                 len(first) and np.linalg.matrix_rank(np.vstack([first, other]), 1e-7) > len(first)
             ):
                 raise AnalysisError(
-                    f"What the model conserves changes with {self.parameter}. Rescale the "
+                    f"What the model conserves changes with {listing(self.free)}. Rescale the "
                     "compartments so that the conserved total is a plain sum."
                 )
         return first
@@ -227,8 +265,7 @@ class SteadyEquations:
     @cached_property
     def _split(self) -> list[int]:
         sizes = self._units * self._sinh
-        if self.parameter and self.within[0] >= 0:
-            sizes[-1] = 0
+        sizes[self.size :] *= self.ranges[:, 0] < 0
 
         def values(slots: list[int]) -> Array:
             function = self.structure.function(slots)
@@ -245,7 +282,7 @@ class SteadyEquations:
         return any(tape.ops[s] in SWITCHES for s in dependents(tape, self.outputs, self.inputs))
 
     def values(self, u: Array) -> Array:
-        """The sizes (and the parameter) at a point, or at many, one to a column."""
+        """The sizes (and the free parameters) at a point, or at many, one to a column."""
         with np.errstate(all="ignore"):
             return np.asarray((np.where(self._sinh, np.sinh(u.T), np.exp(u.T)) * self._units).T)
 
@@ -273,7 +310,7 @@ class SteadyEquations:
         """What the tape's functions take, for some ``values``."""
         y = np.multiply.outer(self.initial, np.ones(x.shape[1:]))
         y[self.active] = x[: self.size]
-        return self.clock, y, NO_PAST, self.parameters(x[-1])
+        return self.clock, y, NO_PAST, self.parameters(x[self.size :])
 
     def evaluate(self, slots: Sequence[int], x: Array) -> Array:
         function, (time, y, z, p) = self.structure.function(slots), self.arguments(x)

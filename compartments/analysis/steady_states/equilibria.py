@@ -12,6 +12,7 @@ import attrs
 import networkx as nx
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.choices import Choice, chosen_sizes
 from compartments.analysis.steady_states import search
 from compartments.analysis.steady_states.equations import SteadyEquations
@@ -99,7 +100,7 @@ def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tu
         x, joined = equations.values(u), False
         for n, (other, isolated) in enumerate(kept):
             between = other[:, None] + np.outer(x - other, [0.3819660113, 0.7548776662])
-            if (equations.imbalance(between) < search.STEADY).all():
+            if (equations.imbalance(between) < tol.STEADY).all():
                 near = np.abs(x - other) <= 1e-4 * equations.units_at(other)
                 kept[n], joined = (other, isolated and bool(near.all())), True
         if not joined:

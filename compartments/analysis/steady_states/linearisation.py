@@ -15,6 +15,8 @@ import attrs
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.compiler.system import System
 from compartments.model.errors import ConvergenceError
@@ -127,30 +129,43 @@ class Characteristic:
             matrix[:size, history] += np.kron(shares / shares.sum(), past[:, read])
         return matrix
 
-    def _newton_steps(self, points: Any) -> Any:
-        """The determinant over its derivative, which is 0 at a root that is exact."""
-        steps = np.zeros(len(points), dtype=complex)
-        with np.errstate(all="ignore"):
-            matrices = self(points)
-            inexact = np.linalg.slogdet(matrices)[0] != 0
-            ratio = np.linalg.solve(matrices[inexact], self.slope(points[inexact]))
-            steps[inexact] = 1 / np.trace(ratio, axis1=1, axis2=2)
-        return steps
+    def _sizes(self, roots: Any) -> Any:
+        """What an error in a root is measured against. Near 0 that is the rate of the lag."""
+        return np.abs(roots) + 1 / self.lags.max()
+
+    def _linearised(self, roots: Any) -> tuple[Any, Any]:
+        """The determinant over its derivative is 1/trace(M^-1 M'), which cannot overflow."""
+        sizes, steps = self._sizes(roots[0]), np.zeros_like(roots)
+        nudge = tol.ROUNDING * sizes  # off a guess that makes the matrix exactly singular
+        points = roots[0] + nudge
+        matrices = self(points)
+        inexact = np.linalg.slogdet(matrices)[0] != 0
+        ratio = np.linalg.solve(matrices[inexact], self.slope(points[inexact]))
+        steps[0, inexact] = 1 / np.trace(ratio, axis1=1, axis2=2)
+        steps = (steps - nudge) / sizes
+        return np.abs(steps[0]), steps
 
     def _polished(self, guesses: Any, nodes: int) -> Any:
         """Newton's method on the determinant. An artefact of the discretisation moves away."""
         longest = self.lags.max()
         resolved = (np.abs(guesses) * longest < 1.5 * nodes) | (guesses.real > 0)
         guesses = guesses[resolved & (guesses.imag >= 0) & (guesses.real * longest > -200)]
-        roots = guesses.astype(complex)
-        for _ in range(4):
-            nudged = roots + 1e-15 * (np.abs(roots) + 1 / longest)
-            step = self._newton_steps(nudged)
-            size = np.abs(guesses) + 1 / longest
-            roots = np.where(np.abs(step) < 0.1 * size, nudged - step, roots)
-        good = (np.abs(step) < 1e-6 * size) & (
-            np.abs(roots - guesses) < 0.3 / longest + 1e-3 * size
-        )
+        roots, size = guesses.astype(complex), self._sizes(guesses)
+        good = np.ones(len(roots), dtype=bool)
+        # A multiple root meets only the first aim, and then keeps the value that it had there.
+        for aim in (tol.SAME_POINT, tol.NEGLIGIBLE):
+            starts = np.flatnonzero(good)
+            found, origins = newton(
+                self._linearised,
+                roots[None, starts],
+                Stopping(most_steps=4, floor=aim, hopeless=0.1),
+                lambda s, step: s - self._sizes(s) * step,
+            )
+            roots[starts[origins]] = found[0]
+            if aim == tol.SAME_POINT:
+                good = np.isin(starts, origins)
+        good &= np.abs(roots - guesses) < 0.3 / longest + tol.DISTINCT * size
+        # Far left, or at a multiple root, a guess can be exact although its step is not short.
         singular = np.linalg.svd(self(guesses[~good]), compute_uv=False)
         exact = np.flatnonzero(~good)[singular[:, -1] < 1e-17 * singular[:, 0]]
         exact = exact[guesses[exact].real * longest > -10]

@@ -9,54 +9,44 @@ from typing import Any
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, damped_step, newton
 from compartments.analysis.numerics.subsystem import Subsystem
 from compartments.analysis.numerics.tapes import dependents, least_terms
 from compartments.analysis.r0.seed import returned_to_susceptible
-from compartments.analysis.steady_states.equations import SteadyEquations
+from compartments.analysis.steady_states.equations import SteadyEquations, between
 from compartments.model.expressions.operations import Array
 
 MOST_FACES = 128
-STEADY = 1e-11
-SINGULAR = 1e-9
 _WORK = 1_500_000  # starts times the square of the size
-_LONGEST_STEP = 3.0
-_TRACE, _NOTHING = 1e-140, 1e-40
 
 
-def newton(equations: SteadyEquations, u: Array, free: bool = False, steps: int = 70) -> Array:
-    """The steady states that some starts (columns) lead to. If ``free``, the parameter moves too.
+def steady_points(
+    equations: SteadyEquations, u: Array, free: bool = False, steps: int = 70
+) -> Array:
+    """The steady states that some starts (columns) lead to. If ``free``, parameters move too."""
+    size, count = equations.size, len(u) if free else equations.size
 
-    The steps are Levenberg and Marquardt's, so a continuum of solutions does no harm.
-    """
-    found, count = [u[:, :0]], equations.size + free
-    for _ in range(steps):
+    def linearised(u: Array) -> tuple[Array, Array]:
         residual, slopes = equations.linearised(u)
-        with np.errstate(all="ignore"):
-            usable = np.isfinite(residual.sum(axis=1) + slopes[..., :count].sum(axis=(1, 2)))
-        if not usable.any():
-            break
-        u, residual, slopes = u[:, usable], residual[usable], slopes[usable]
-        error = np.abs(residual).max(axis=1)
-        step = _damped_step(slopes[..., :count], residual, 0.03 * error + 1e-13)
-        length = np.abs(step).max(axis=0)
-        u[:count] -= step / np.maximum(1, length / _LONGEST_STEP)
-        if free:
-            u[-1] = u[-1].clip(*equations.ends)
-        # Toward zero or infinity the residual may fade too, but there the steps stay long.
-        done = (error < 1e-10) & (length < 0.05) & ((length < 1e-9) | (error < 1e-14))
-        found.append(u[:, done])
-        u = u[:, ~done & ((error > 1e-12) | (length < 0.05))]
-        if not u.size:
-            break
-    return np.hstack(found)
+        usable = np.isfinite(residual.sum(axis=1) + slopes[..., :count].sum(axis=(1, 2)))
+        step = np.zeros_like(u)
+        step[:count, usable] = damped_step(slopes[usable, :, :count], residual[usable])
+        return np.where(usable, np.abs(residual).max(axis=1), np.nan), step
 
+    def within_ranges(u: Array, step: Array) -> Array:
+        u = u - step
+        u[size:count] = u[size:count].clip(*equations.limits[: count - size].T[..., None])
+        return u
 
-def _damped_step(slopes: Array, residual: Array, damping: Array) -> Array:
-    count = slopes.shape[2]
-    above = np.concatenate([slopes, residual[..., None]], axis=2)
-    below = damping[:, None, None] * np.eye(count, count + 1)
-    r = np.asarray(np.linalg.qr(np.concatenate([above, below], axis=1), mode="r"))
-    return np.asarray(np.linalg.solve(r[:, :count, :count], r[:, :count, count:])[..., 0].T)
+    stopping = Stopping(
+        most_steps=steps,
+        residual=tol.MARGINAL,
+        floor=tol.CANCELLED,
+        longest=3.0,  # a factor of 20 in a size
+        faded=tol.NEGLIGIBLE,
+    )
+    return np.asarray(newton(linearised, u, stopping, within_ranges)[0])
 
 
 def softest(equations: SteadyEquations, u: Array) -> tuple[float, Array]:
@@ -87,7 +77,7 @@ def distinct(points: Array, tolerance: float = 1e-6) -> Array:
 
 def _traced(x: Array) -> Array:
     """A trace in each empty compartment, so that a rate which is 0/0 takes its limit."""
-    return np.where(x == 0, _TRACE, x)
+    return np.where(x == 0, tol.TRACE, x)
 
 
 class FaceSearch:
@@ -105,14 +95,14 @@ class FaceSearch:
         self.exhaustive = True
         self.faces = self._faces()
 
-    def _with_parameter(self, x: Array) -> Array:
-        """Points for these sizes, spread evenly over the range and over its logarithm."""
+    def _with_parameters(self, x: Array) -> Array:
+        """Points for these sizes, spread evenly over each range and over its logarithm."""
         equations = self.equations
-        if not equations.parameter:
+        if not equations.free:
             return equations.point(x)
-        shares = (0.5 + 0.6180339887 * np.arange(x.shape[1])) % 1
-        u = equations.point(np.vstack([x, np.interp(shares, (0, 1), equations.within)]))
-        u[-1, 1::2] = np.interp(shares[1::2], (0, 1), equations.ends)
+        shares = equations.spread(np.arange(x.shape[1]), 0.5)
+        u = equations.point(np.vstack([x, between(equations.ranges, shares)]))
+        u[self.size :, 1::2] = between(equations.limits, shares[:, 1::2])
         return u
 
     def closures(self, faces: Any) -> Any:
@@ -122,7 +112,7 @@ class FaceSearch:
         copies = len(factors) // faces.shape[1]
         sizes = equations.scale[:, None] * self.random.uniform(0.5, 2, (self.size, len(factors)))
         while True:
-            u = self._with_parameter(sizes * factors * np.repeat(faces, copies, axis=1))
+            u = self._with_parameters(sizes * factors * np.repeat(faces, copies, axis=1))
             x = equations.values(u)
             gains, losses = equations.traffic(x)
             if (undefined := ~np.isfinite((gains + losses).sum(axis=0))).any():
@@ -131,7 +121,7 @@ class FaceSearch:
                 )
             gains, losses = gains[: self.size], losses[: self.size]
             with np.errstate(invalid="ignore"):
-                moving = np.abs(gains - losses) > 1e-14 * (gains + losses) + _NOTHING
+                moving = np.abs(gains - losses) > 1e-14 * (gains + losses) + tol.NO_FLOW
             filled = faces | moving.reshape(self.size, -1, copies).all(axis=2)
             if (filled == faces).all():
                 return faces
@@ -165,7 +155,7 @@ class FaceSearch:
         powers = random.uniform(-10, 10, len(width)) + random.normal(0, 5, faces.shape)
         x = equations.scale[:, None] * np.exp(width * powers) * faces
         x[equations.signed] *= random.choice([-1, 1], x[equations.signed].shape)
-        return self._with_parameter(x)
+        return self._with_parameters(x)
 
     def _settled(self) -> Array:
         """Where the dynamics lead from the initial state, without infection and with it."""
@@ -173,22 +163,28 @@ class FaceSearch:
         initial = equations.initial[equations.active]
         seeded = np.where(self.infected, np.maximum(initial, 1e-3 * equations.scale), initial)
         for start in (self.healthy, seeded):
-            u = self._with_parameter(start[:, None])[:, 0]
+            u = self._with_parameters(start[:, None])[:, 0]
             system = equations.system.with_values(equations.arguments(equations.values(u))[3])
             part = Subsystem(system, equations.active, equations.initial, equations.clock)
             with np.errstate(all="ignore"):
                 end = part.relax(start)
             found.append(start if end is None else end)
-        return self._with_parameter(np.array(found).T)
+        return self._with_parameters(np.array(found).T)
 
     def points(self) -> Array:
         """The steady states found, one to a column, the disease-free one first if it is steady."""
         equations = self.equations
-        found = [newton(equations, self._settled()), newton(equations, self.starts(100))]
+        found = [
+            steady_points(equations, self._settled()),
+            steady_points(equations, self.starts(100)),
+        ]
         points, done = self._credible(distinct(np.hstack(found))), 0
         for _ in range(3):
             if done < points.shape[1]:
-                more, done = newton(equations, self._neighbours(points, done)), points.shape[1]
+                more, done = (
+                    steady_points(equations, self._neighbours(points, done)),
+                    points.shape[1],
+                )
                 new = distinct(np.hstack([points, more]))[:, done:]
                 points = np.hstack([points, self._credible(new)])
         return points
@@ -202,7 +198,7 @@ class FaceSearch:
         They lie along the softest direction, between two states, and on the other faces.
         """
         equations, starts = self.equations, []
-        usual = self._with_parameter(equations.scale[:, None])[:, 0]
+        usual = self._with_parameters(equations.scale[:, None])[:, 0]
         faces = np.vstack(
             [self.faces, np.ones((len(points) - self.size, self.faces.shape[1]), bool)]
         )
@@ -220,16 +216,19 @@ class FaceSearch:
     def seeds(self) -> Array:
         """Steady states all over the parameter's range. A free parameter finds small isolas."""
         equations = self.equations
-        found = [newton(equations, self._settled()), newton(equations, self.starts(160))]
-        found.append(newton(equations, self.starts(60), free=True))
+        found = [
+            steady_points(equations, self._settled()),
+            steady_points(equations, self.starts(160)),
+        ]
+        found.append(steady_points(equations, self.starts(60), free=True))
         if (points := np.hstack(found)).size:
-            found.append(newton(equations, self._neighbours(points)))
+            found.append(steady_points(equations, self._neighbours(points)))
         return np.hstack(found)
 
 
 def is_rounding_artefact(equations: SteadyEquations, u: Array) -> bool:
     """Whether a singular point balances only because rounding has swallowed some terms."""
-    if softest(equations, u)[0] > SINGULAR:
+    if softest(equations, u)[0] > tol.SINGULAR:
         return False
     tape, x = equations.structure.tape, equations.values(u)
     slots = tape.needed(equations.outputs)
@@ -242,10 +241,10 @@ def is_rounding_artefact(equations: SteadyEquations, u: Array) -> bool:
 def on_continuum(equations: SteadyEquations, u: Array) -> bool:
     """Whether steady states lie arbitrarily near this one, on its own face."""
     least, direction = softest(equations, u)
-    if least > SINGULAR or is_rounding_artefact(equations, u):
+    if least > tol.SINGULAR or is_rounding_artefact(equations, u):
         return False
     starts = u[:, None] + np.outer(direction, [0.1, -0.1])
-    return bool((distance(newton(equations, starts, steps=8), u[:, None]) > 1e-3).any())
+    return bool((distance(steady_points(equations, starts, steps=8), u[:, None]) > 1e-3).any())
 
 
 def undefined_states(search: FaceSearch) -> list[Array]:
@@ -264,6 +263,6 @@ def undefined_states(search: FaceSearch) -> list[Array]:
             x = np.zeros(equations.size)
             x[face] = size
             gains, losses = equations.traffic(_traced(x))
-            if (np.abs(gains - losses) <= STEADY * (gains + losses) + _NOTHING).all():
+            if (np.abs(gains - losses) <= tol.STEADY * (gains + losses) + tol.NO_FLOW).all():
                 found.append(x)
     return found
