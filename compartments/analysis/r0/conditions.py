@@ -190,6 +190,10 @@ def linearised(system: System, state: Array, time: float) -> Any:
         if not fits.all():
             closer = slopes_at(nearer)
             fits |= apart(slopes, closer) < 1e-2 * apart(slopes, beside)
+            # A power just above 1 closes the gap slowly, but by one factor in each equal stride.
+            gaps = [apart(slopes, slopes_at(state + directions[0] * x)) for x in (1e-140, 1e-220)]
+            first, second = gaps[0] / apart(slopes, beside), gaps[1] / gaps[0]
+            fits |= (first < 1 - 1e-6) & (np.abs(second - first) <= 1e-6 * (1 - first) ** 2)
             kinked = ~fits & (apart(beside, closer) <= 1e-12 * gross)  # as in max(0, I)
             slopes = spectra.with_rows(slopes, closer, kinked)
             fits |= kinked
