@@ -191,13 +191,6 @@ def threshold_bifurcation(
     margin = 0.1 * abs(value) or 0.1
     near, notes = (value - margin, value + margin), [*numbers.notes]
     equations = SteadyEquations(numbers.model, time, {parameter: near})
-    if equations.in_transit:  # keep the total that R0 was found at
-        healthy = dict(zip(equations.structure.states, numbers.free.state.tolist(), strict=True))
-        equations = SteadyEquations(numbers.model.with_initial(healthy), time, {parameter: near})
-        notes.append(
-            "As in R0, the total leaves out those in transit at the start. equilibria() and "
-            "continuation() count them, so their threshold can differ."
-        )
     x = np.append(numbers.free.state[equations.active], value)
     v, w, drift = _vectors(equations, x, numbers)
     form, size = steady_form(equations, x), equations.size

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -23,7 +23,8 @@ class Subsystem:
     """The equations of the ``free`` states of an undelayed system, at a frozen time.
 
     The other states keep their values in ``held``. A point ``x`` has one row for each free state,
-    and may have one column for each of many cases. The ``idle`` flows are left out.
+    and may have one column for each of many cases. The ``idle`` flows are left out. ``waiting``
+    has, by a state's position, the slot of those in transit to it, whom conserved totals include.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Subsystem:
         held: Array,
         time: float = 0.0,
         idle: frozenset[str] = frozenset(),
+        waiting: Mapping[int, int] | None = None,
     ) -> None:
         self.system, self.held, self.time = system, held, time
         self.free = np.fromiter(free, dtype=np.intp)
@@ -55,6 +57,8 @@ class Subsystem:
             [derivatives[n] for n in self.free],
             [structure.state_slots[n] for n in self.free],
         )
+        #: For each free state, the slot of those in transit to it; empty if there are none.
+        self.waiting = [waiting.get(n, structure.tape.zero) for n in self.free] if waiting else []
         self._one_case = self._flows.bind(system.p)
 
     def state(self, x: Array) -> Array:
@@ -119,6 +123,16 @@ class Subsystem:
             np.where(np.abs(laws - laws.round()) < 1e-7 * np.abs(laws), laws.round(), laws)
         )
 
+    def totals(self, x: Array) -> tuple[Array, Array]:
+        """The conserved totals at a point, and their Jacobian (stacked first, for many cases)."""
+        laws, structure = self.laws, self.system.structure
+        if not (self.waiting and len(laws)):
+            return laws @ x, np.broadcast_to(laws, (*x.shape[1:], *laws.shape))
+        arguments = self.time, self.state(x), NO_PAST, self.system.p
+        slopes = structure.jacobian(self.waiting, [structure.state_slots[n] for n in self.free])
+        totals = laws @ (x + structure.function(self.waiting).batch(*arguments))
+        return totals, laws + laws @ slopes.batch(*arguments)
+
     def growth(self, x: Array) -> int:
         """1 if a steady state is unstable, -1 if stable within its conserved totals, else 0."""
         jacobian = self.jacobian(x)
@@ -175,13 +189,13 @@ class Subsystem:
         return np.where(x != 0, np.abs(x), self.scale[:, None])
 
     def _linearised(self, totals: Array, x: Array) -> tuple[Array, Array]:
-        (net, gross), jacobians, laws = self.balance(x), self.jacobian(x), self.laws
-        residual = np.vstack([net, laws @ x - totals[:, None]])
+        (net, gross), jacobians, (own, laws) = self.balance(x), self.jacobian(x), self.totals(x)
+        residual = np.vstack([net, own - totals[:, None]])
         # Rounding the sizes alone would leave a residual in proportion to these.
-        traffic = gross + np.einsum("bij,jb->ib", np.abs(jacobians), np.abs(x))
-        traffic = np.vstack([np.nan_to_num(traffic), np.abs(laws) @ np.abs(x)])
-        error = (np.abs(residual) / traffic.clip(tol.TINY)).max(axis=0, initial=0)
-        slopes = np.concatenate([jacobians, np.broadcast_to(laws, (len(error), *laws.shape))], 1)
+        slopes = np.concatenate([jacobians, laws], axis=1)
+        traffic = np.einsum("bij,jb->ib", np.abs(slopes), np.abs(x))
+        traffic[: len(gross)] += gross
+        error = (np.abs(residual) / np.nan_to_num(traffic).clip(tol.TINY)).max(axis=0, initial=0)
         slopes *= self._units(x).T[:, None, :]
         usable = np.isfinite(error + slopes.sum(axis=(1, 2))) & (np.abs(x) < tol.HUGE).all(axis=0)
         # A point with no derivative stands if it is steady already.

@@ -33,6 +33,12 @@ def frozen_time(time: float | None) -> float:
     return float(time or 0)
 
 
+def held_at(model: Model, time: float) -> str:
+    """What ``time`` has done to a model that depends on time, for a note."""
+    pulses = ", and pulses are left out" if model.events else ""
+    return f"Rates are held at their values at t = {time:g}{pulses}."
+
+
 def checked_choices(model: Model, at: Choice, time: float | None) -> dict[str, float]:
     """The pinned sizes, once ``at`` and ``time`` are known to be usable."""
     frozen_time(time)

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.subsystem import Subsystem, distinct
+from compartments.analysis.numerics.tapes import dependents
 from compartments.analysis.r0.seed import (
     Population,
     populations,
     returned_to_susceptible,
     unread,
 )
+from compartments.analysis.r0.transit import in_transit, starting_sizes
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.matrices import infection_terms
+from compartments.compiler.structure import structure_of
 from compartments.compiler.system import System
 from compartments.model.errors import DiseaseFreeStateError, listing
 from compartments.model.expressions.operations import Array
 from compartments.model.parts import OUTSIDE
 
-_PIN_ROUNDING = 1e-4
+#: A large model's pools also start from far above and far below, with people left where they are.
+_OTHER_STARTS = 1e3, 1e-3
 
 
 @attrs.frozen(eq=False)
@@ -45,7 +50,9 @@ class _DiseaseFreeSearch:
         self.system, self.model, self.pinned, self.time = system, system.model, pinned, time
         self.notes: list[str] = []
         model, index = self.model, system.structure.index
-        seed = returned_to_susceptible(model, model.initial, pinned)
+        self.start = starting_sizes(system, time, system.initial)
+        self.transit = in_transit(model, healthy=True)
+        seed = returned_to_susceptible(model, self.start, pinned)
         self.seed = np.array([seed[name] for name in system.states], dtype=float)
         uninfected = [name for name, x in model.compartments.items() if not x.infected]
         self.uninfected = [index[name] for name in uninfected]
@@ -82,7 +89,7 @@ class _DiseaseFreeSearch:
         )
 
     def among(self, states: list[int], held: Array) -> Subsystem:
-        return Subsystem(self.system, states, held, self.time, self.idle)
+        return Subsystem(self.system, states, held, self.time, self.idle, self.transit.slots)
 
     def describe(self, state: Array) -> str:
         shown = [n for n in self.active if state[n] != 0 or len(self.active) <= 8]
@@ -129,15 +136,15 @@ class _DiseaseFreeSearch:
             if not (part.affine and points):
                 points = distinct(points + part.search(self.seed[free]))
         elif not part.affine:
-            for factor in (1e3, 1e-3):  # from above and from below, people left where they are
+            for factor in _OTHER_STARTS:
                 start = self.seed.copy()
                 pools = [n for n in free if n not in self.people]
                 start[pools] = [factor * (self.seed[n] or 1) for n in pools]
                 if (other := self.reached(start)) is not None:
                     points = distinct([*points, other[free]])
             self.notes.append(
-                "The model is too large for a wide search: the disease-free state is the one that "
-                "its initial state leads to."
+                "The model is too large for a wide search: the dynamics were followed from three "
+                "starts, and another stable disease-free state may have been missed."
             )
         growth = [part.growth(x) for x in points]
         states = [part.state(x) for x in points]
@@ -145,11 +152,12 @@ class _DiseaseFreeSearch:
 
     def preferred(self, states: list[Array], growth: list[int], first_was_reached: bool) -> Array:
         stable = [state for state, sign in zip(states, growth, strict=True) if sign < 0]
+        held = f" and at= holds {self._pins()}" if self.pinned else ""
         if len(stable) == 1:
             if others := [x for x, sign in zip(states, growth, strict=True) if sign > 0]:
                 self.notes.append(
                     f"Of the disease-free states found, {self.describe(stable[0])} is the one that "
-                    "is stable while infection is absent. Use at= for another: "
+                    f"is stable while infection is absent{held}. Use at= for another: "
                     f"{listing(map(self.describe, others), 4)}."
                 )
             return stable[0]
@@ -203,12 +211,14 @@ class _DiseaseFreeSearch:
             nearby = whole.steady(x[:, None], whole.laws @ x, 8).T
         else:
             nearby = np.array([y for y in [whole.relax(x)] if y is not None])
-        if not len(nearby) or (np.abs(nearby[0] - x) > _PIN_ROUNDING * np.abs(x)).any():
+        if not len(nearby) or not _as_typed(nearby[0], x):
             raise self.refuse(
                 f"There is no disease-free steady state with {self._pins()}: "
                 f"{self.restless(state)} would change. Give steady values, or leave out at=.",
                 [],
             )
+        if whole.small and len(whole.laws):
+            nearby = self.with_everybody(whole, nearby[0])
         state = state.copy()
         state[self.active] = nearby[0]
         if whole.growth(nearby[0]) > 0:
@@ -217,6 +227,21 @@ class _DiseaseFreeSearch:
                 "does not make it stable."
             )
         return state
+
+    def with_everybody(self, whole: Subsystem, x: Array) -> Array:
+        """The state must keep each total of people of which ``at`` has left a part to be found."""
+        left = np.isin(whole.free, list(self.people - self.fixed))
+        own, initial = whole.totals(x)[0], whole.laws @ self.seed[whole.free]
+        nearby = whole.steady(x[:, None], np.where(whole.laws[:, left].any(1), initial, own), 8).T
+        if not len(nearby) or not _as_typed(nearby[0], x):
+            names = (self.system.states[n] for n in whole.free[whole.laws.any(axis=0)])
+            raise self.refuse(
+                f"No disease-free steady state has {self._pins()} and the conserved total of "
+                f"{listing(names)} that the initial state gives. Change the total with "
+                "with_initial(), or give every size in at=.",
+                [whole.state(x)],
+            )
+        return nearby
 
     def require_susceptibles(self, state: Array) -> None:
         """R0 = 0 for want of anybody to infect is an artefact, unless the user asked for it."""
@@ -252,18 +277,63 @@ class _DiseaseFreeSearch:
             moved = (state[whole.free] if larger is None else larger) > 1.001 * state[whole.free]
             kept = [names[n] for n in whole.free[moved]]
         if kept:
+            self.notes += self.origin_of_totals(whole, state, kept)
+        if not (ends := [n for n in self.uninfected if names[n] in unread(self.model)]):
+            return
+        net, gross = self.among(ends, state).balance(state[ends])
+        if counters := [names[n] for n in np.array(ends)[np.abs(net) > tol.AGREE * gross]]:
             self.notes.append(
-                f"Nothing in the equations fixes the size of {listing(kept, 6)}: totals come from "
-                "the initial state, returned to the susceptible classes in their initial ratio."
+                f"{listing(counters)} keeps changing without infection, but R0 does not depend "
+                "on it."
             )
-        if kept and any(flow.transit is not None for flow in self.model.flows.values()):
-            self.notes.append(
-                "Those totals leave out people in transit at the start, whom a run and "
-                "equilibria() count."
+
+    def origin_of_totals(self, whole: Subsystem, state: Array, kept: list[str]) -> Iterator[str]:
+        model, index = self.model, self.system.structure.index
+        groups = [each for each in populations(model) if not set(kept).isdisjoint(each.members)]
+        members = [name for each in groups for name in each.members]
+        origin = "the initial state"
+        if not self.pinned.keys().isdisjoint(kept + members):
+            origin = "at= and the initial state"
+        elif groups:
+            origin += ", returned to the susceptible classes in their initial ratio"
+        yield (
+            f"Nothing in the equations fixes the size of {listing(kept, 6)}: totals come from "
+            f"{origin}."
+        )
+        travelling = self.transit.counts(self.system, self.time, state)
+        if before := sum(self.start[name] - model.initial[name] for name in {*members, *kept}):
+            yield (
+                f"Those totals include {before:.6g} in transit at the start, as a run does: before "
+                "the start, each flow ran at its initial rate."
             )
-        ends = [n for n in self.uninfected if names[n] in unread(self.model)]
-        slopes = self.system.evaluate(self.time, state, NO_PAST)
-        if counters := [names[n] for n in ends if abs(slopes[n]) > 0]:
-            self.notes.append(
-                f"{listing(counters)} keeps changing without infection, but no rate depends on it."
+        counted = {index[name] for name in (*members, *kept)}
+        if self.delayed_apart(counted) or (not whole.small and travelling.any()):
+            yield (
+                "Those totals take no account of whoever a delayed flow holds back, so a run and "
+                "equilibria() may reach other sizes. Give the sizes of a run in at=."
             )
+        unpinned = returned_to_susceptible(model, self.start, {}) if self.pinned else {}
+        for each in groups if self.pinned else ():
+            total = sum((state + travelling)[index[name]] for name in each.members)
+            initial = sum(unpinned[name] for name in each.members)
+            if abs(total - initial) > tol.SAME_AS_TYPED * initial:
+                yield (
+                    f"With at=, the total of {listing(each.members)} is {total:.6g}, although the "
+                    f"initial state has {initial:.6g}."
+                )
+
+    def delayed_apart(self, states: set[int]) -> bool:
+        """Whether a delay is written as an inflow or an outflow of these, and not as a transit."""
+        if not self.model.meaning.lags:
+            return False
+        delayed, names = structure_of(self.model, True), {self.system.states[n] for n in states}
+        rates = [
+            delayed.rates[name]
+            for name, flow in self.model.flows.items()
+            if (flow.source in names) != (flow.target in names)
+        ]
+        return not dependents(delayed.tape, rates, list(delayed.lagged.values())).isdisjoint(rates)
+
+
+def _as_typed(steady: Array, typed: Array) -> bool:
+    return bool((np.abs(steady - typed) <= tol.SAME_AS_TYPED * np.abs(typed)).all())

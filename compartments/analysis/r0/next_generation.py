@@ -12,7 +12,7 @@ import numpy as np
 
 from compartments.analysis.numerics import spectra
 from compartments.analysis.r0 import conditions
-from compartments.analysis.r0.choices import Choice, checked_choices
+from compartments.analysis.r0.choices import Choice, checked_choices, held_at
 from compartments.analysis.r0.disease_free import DiseaseFree, disease_free_state
 from compartments.analysis.r0.tables import matrix_table
 from compartments.compiler.matrices import infection_terms
@@ -55,10 +55,9 @@ def next_generation(
     conditions.check_matrices(model, slopes, f, v)
     r0 = spectra.generation_radius(f, v)
     notes = [*free.notes, *conditions.remarks(system, slopes, free.state, clock)]
-    if time is not None:
+    if time is not None and conditions.time_dependence(model):
         notes.append(
-            f"Rates are held at their values at t = {time:g}, and pulses are left out. This is "
-            "not the threshold of the model as it varies in time."
+            f"{held_at(model, time)} This is not the threshold of the model as it varies in time."
         )
     if r0 == 0:
         notes.append("R0 is 0: at this state, no chain of infection leads back to its start.")

@@ -14,6 +14,7 @@ from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.modes import leading_modes
 from compartments.analysis.r0.next_generation import NextGeneration, next_generation
 from compartments.analysis.r0.seed import returned_to_susceptible
+from compartments.analysis.r0.transit import in_transit, starting_sizes
 from compartments.analysis.steady_states.equations import MOST_STATES, SteadyEquations
 from compartments.analysis.steady_states.equilibria import (
     chosen,
@@ -176,15 +177,21 @@ def disease_free_response(numbers: NextGeneration) -> Array:
     pushes = jacobian.bind(system.p)(part.time, state, NO_PAST)
     gross = part.balance(x)[1]
     pushes[(np.abs(pushes * system.p) <= 1e-12 * gross[:, None]) & (system.p != 0)] = 0
-    matrix = np.vstack([spectra.dense(part.jacobian(x)), part.laws])
-    pushes = np.vstack([pushes, -part.laws @ _seed_response(numbers)[part.free]])
+    excess = -_seed_response(numbers)[part.free]
+    if part.waiting:
+        waiting = structure.jacobian(part.waiting, structure.parameter_slots)
+        excess += waiting.bind(system.p)(part.time, state, NO_PAST)
+    matrix = np.vstack([spectra.dense(part.jacobian(x)), part.totals(x)[1]])
+    pushes = np.vstack([pushes, part.laws @ excess])
     return response(matrix, pushes, np.where(x != 0, np.abs(x), part.scale))
 
 
 def _seed_response(numbers: NextGeneration) -> Array:
-    """How the totals that come from the initial state follow parameters that set initial sizes."""
-    model, names = numbers.model, numbers.free.subsystem.system.structure.parameters
+    """How the totals that come from the initial state follow each parameter."""
+    model, part = numbers.model, numbers.free.subsystem
+    names = part.system.structure.parameters
     sizes = [x.initial for x in model.compartments.values() if isinstance(x.initial, Expression)]
+    sizes += in_transit(model).formulas.values()
     slopes, read = np.zeros((len(model.compartments), len(names))), model.reads(*sizes)
     for column, name in enumerate(names):
         if name in read and (step := 1e-5 * model.constants[name]):
@@ -199,6 +206,8 @@ def _seed_response(numbers: NextGeneration) -> Array:
                     else x.initial
                     for k, x in model.compartments.items()
                 }
-                seed = returned_to_susceptible(model, initial, numbers.free.pinned)
+                system = part.system.with_values(np.array([values[k] for k in names]))
+                start = starting_sizes(system, part.time, np.array([*initial.values()]))
+                seed = returned_to_susceptible(model, start, numbers.free.pinned)
                 slopes[:, column] += sign * np.array([seed[k] for k in initial]) / (2 * step)
     return slopes

@@ -20,7 +20,7 @@ from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.subsystem import Subsystem
 from compartments.analysis.numerics.tapes import JUMPS, SWITCHES, Split, copied, dependents
 from compartments.analysis.r0 import conditions
-from compartments.analysis.r0.choices import frozen_time
+from compartments.analysis.r0.choices import frozen_time, held_at
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.jacobian import Jacobian
 from compartments.compiler.structure import Structure, structure_of
@@ -70,6 +70,10 @@ def checked_range(within: Any) -> Range:
     if not (math.isfinite(high - low) and high - low > 1e-9 * abs(high)):
         raise ModelError(f"{within!r} is not a range. Give two different numbers, as in (0.1, 2).")
     return low, high
+
+
+def described(state: Mapping[str, float]) -> str:
+    return "(" + listing((f"{name} = {size:.7g}" for name, size in state.items()), 8) + ")"
 
 
 def between(ranges: Array, shares: Array) -> Array:
@@ -139,7 +143,7 @@ class SteadyEquations:
         #: A row (low, high) for each free parameter: in its values, and in its coordinate.
         self.ranges: Array = np.reshape([*self.free.values()], (-1, 2)).astype(float)
         self.limits: Array = np.arcsinh(self.ranges / units[:, None])
-        self.laws, self.in_transit = self._common_laws(self.active), False
+        self.laws = self._common_laws(self.active)
         self.outputs = [structure.derivatives[n] for n in self.active]
         self.outputs += [self._total(law, self.active) for law in self.laws]
 
@@ -232,7 +236,6 @@ class SteadyEquations:
         if change == delayed.tape.zero:
             return []
         self._require_separate_lags(change)
-        self.in_transit = True
         start = dict(zip(delayed.state_slots, self._initial_slots, strict=True))
         start |= {z: self._initial_slots[n] for (n, _), z in delayed.lagged.items()}
         (before,) = copied(delayed.tape, [change], tape, start)
@@ -357,7 +360,7 @@ class SteadyEquations:
             return np.log(gains / losses), slopes
 
     @cached_property
-    def _fixed_counters(self) -> dict[str, tuple[int, float]]:
+    def fixed_counters(self) -> dict[str, tuple[int, float]]:
         """For each counter that a conserved total fixes: the total's slot, and its weight in it."""
         everything, found = np.arange(len(self.initial)), {}
         laws = np.empty((0, 0))
@@ -374,7 +377,7 @@ class SteadyEquations:
     def state(self, x: Array) -> dict[str, float]:
         """The sizes by name. A counter is left out unless a conserved total fixes it."""
         sizes = dict(zip(self.names, (x[: self.size] + 0.0).tolist(), strict=True))
-        for name, (total, initial) in self._fixed_counters.items():
+        for name, (total, initial) in self.fixed_counters.items():
             size = initial - float(self.evaluate([total], x)[0])
             sizes[name] = size if abs(size) > 1e-12 * self.scale.max() else 0.0
         return {name: sizes[name] for name in self.structure.states if name in sizes}
@@ -391,7 +394,7 @@ class SteadyEquations:
         return self.structure.slot(resolved)
 
     def describe(self, x: Array) -> str:
-        return "(" + listing((f"{k} = {v:.7g}" for k, v in self.state(x).items()), 8) + ")"
+        return described(self.state(x))
 
     def remarks(self) -> list[str]:
         """What was decided on the user's behalf."""
@@ -401,14 +404,17 @@ class SteadyEquations:
                 listing((name for name, w in zip(self.names, law, strict=True) if w), 6)
                 for law in self.laws[:4]
             )
-            transit = ", with those in transit," if self.in_transit else ""
+            named = (dict(zip(self.names, law.tolist(), strict=True)) for law in self.laws)
+            transit = ", with those in transit," if any(map(self._in_transit, named)) else ""
             notes.append(
                 f"Conserved totals (of {'; of '.join(totals)}){transit} come from the initial "
                 "state. Stability is within those totals, so their zero eigenvalues are left out."
             )
         names = [self.structure.states[n] for n in self.counters]
-        if loose := [name for name in names if name not in self._fixed_counters]:
-            notes.append(f"Left out, since no rate reads them and they may grow: {listing(loose)}.")
+        if loose := [name for name in names if name not in self.fixed_counters]:
+            notes.append(
+                f"Left out, since they affect none of the rest and may grow: {listing(loose)}."
+            )
         tape = self.structure.tape
         moving = dependents(tape, self.outputs, self.inputs[: self.size])
         if any(tape.ops[slot] in JUMPS for slot in moving):
@@ -416,8 +422,6 @@ class SteadyEquations:
                 "A rate has cases. If it jumps, runs can come to rest on the switch with no "
                 "balance on either side. Such states are not sought: smooth the jump to find them."
             )
-        if self.time is not None:
-            notes.append(
-                f"Rates are held at their values at t = {self.time:g}, and pulses are left out."
-            )
+        if self.time is not None and conditions.time_dependence(self.model):
+            notes.append(held_at(self.model, self.time))
         return notes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,8 +15,9 @@ import numpy as np
 
 from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.choices import Choice, chosen_sizes
+from compartments.analysis.r0.disease_free import disease_free_state
 from compartments.analysis.steady_states import search
-from compartments.analysis.steady_states.equations import SteadyEquations
+from compartments.analysis.steady_states.equations import SteadyEquations, described
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz, routh_hurwitz
 from compartments.analysis.steady_states.linearisation import UNDEFINED, Linearisation, Spectrum
 from compartments.model.display import Block, Displayed, Table, cell
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
 STABILITY = {True: "stable", False: "unstable", None: "undecided"}
 MOST_ROOTS = 200
 _USUAL_ROOTS = 6
+#: Shares of the way between two equilibria at which a third is unlikely to lie by symmetry.
+_BETWEEN = 0.3819660113, 0.7548776662
 
 
 def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equilibria:
@@ -59,13 +63,31 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
     ):
         complete, states = True, [(x, True) for x in exact]
     else:
-        complete, states = False, _representatives(equations, points)
+        complete, sizes = False, [equations.values(u) for u in points]
+        states = _representatives(equations, sizes)
+    continuum = not all(isolated for _, isolated in states)
+    # Only a continuum or a conserved total leaves any doubt which state is free of disease.
+    open_choice = continuum or len(equations.laws) or equations.fixed_counters
+    of_r0 = _state_of_r0(equations) if open_choice else {}
+    if of_r0 and equations.imbalance(equations.sizes(of_r0)) > tol.STEADY:
+        notes.append(
+            f"R0 is found at {described({name: of_r0[name] for name in equations.names})}, with everybody "
+            "returned to the susceptible classes. That state has other conserved totals than these."
+        )
+        of_r0 = {}
+    if continuum:
+        plain = [*_plain_points(equations, states, searcher.healthy), *sizes]
+        plain.sort(key=lambda x: bool(_negative(equations, equations.state(x))))
+        states = _representatives(equations, [equations.sizes(of_r0), *plain] if of_r0 else plain)
     known = {x.tobytes() for x, _ in states}
     for x in search.undefined_states(searcher):
         if x.tobytes() not in known and not np.isfinite(equations.imbalance(x)):
             known.add(x.tobytes())
             states.append((x, True))
-    found = [_equilibrium(equations, x, isolated, notes) for x, isolated in states]
+    found = [
+        _equilibrium(equations, x, _named(equations, x, isolated, of_r0), isolated, notes)
+        for x, isolated in states
+    ]
     found.sort(
         key=lambda e: (
             not e.disease_free,
@@ -74,14 +96,12 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
             *e._x,
         )
     )
-    if not all(each.isolated for each in found):
+    if continuum:
         notes.append(
-            "There is a continuum of equilibria, as in an epidemic without births or loss of "
-            "immunity: where a run ends depends on its start. One point of it is listed."
+            "There is a continuum of equilibria, so where a run ends depends on its start. Each "
+            "point that is not isolated stands for the others around it."
         )
-    parts = equations.model.compartments
-    sizes = (pair for each in found for pair in each.state.items())
-    if negative := {name for name, size in sizes if size < 0 and not parts[name].signed}:
+    if negative := {name for each in found for name in _negative(equations, each.state)}:
         notes.append(
             f"A conserved total makes {listing(sorted(negative))} negative: more leave than the "
             "initial size holds. With a lag, include in it those who entered during the history."
@@ -93,18 +113,62 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
     return Equilibria(found, complete, (*dict.fromkeys(notes), *equations.remarks()))
 
 
+def _negative(equations: SteadyEquations, state: Mapping[str, float]) -> list[str]:
+    parts = equations.model.compartments
+    return [name for name, size in state.items() if size < 0 and not parts[name].signed]
+
+
+def _named(
+    equations: SteadyEquations, x: Array, isolated: bool, of_r0: Mapping[str, float]
+) -> dict[str, float]:
+    """The sizes by name. A total ties a counter to the rest only where a run can get to."""
+    state = equations.state(x)
+    if of_r0 and np.allclose(x, equations.sizes(of_r0), rtol=tol.AGREE, atol=0):
+        return {name: of_r0[name] for name in state} | dict(
+            zip(equations.names, x.tolist(), strict=True)
+        )
+    unreached = [] if isolated else _negative(equations, state)
+    return state | {name: equations.model.initial[name] for name in unreached}
+
+
+def _state_of_r0(equations: SteadyEquations) -> dict[str, float]:
+    """The disease-free state of ``next_generation``; empty if it has none."""
+    if equations.model.infected:
+        with contextlib.suppress(AnalysisError):
+            sizes = disease_free_state(equations.system, {}, equations.clock).state.tolist()
+            return dict(zip(equations.structure.states, sizes, strict=True))
+    return {}
+
+
+def _plain_points(
+    equations: SteadyEquations, found: list[tuple[Array, bool]], healthy: Array
+) -> list[Array]:
+    """Steady states that would stand well for the continua found, the best first.
+
+    The first have the ``healthy`` sizes wherever a continuum leaves them open. The last are the
+    points found, less any size that is only what rounding left of 0.
+    """
+    loose = np.array([x for x, isolated in found if not isolated]).T
+    loose = np.where(np.abs(loose) < tol.NEGLIGIBLE * np.abs(loose).max(axis=0), 0.0, loose)
+    starts = np.where((loose != 0) & (healthy != 0)[:, None], healthy[:, None], loose)
+    near = equations.values(search.steady_points(equations, equations.point(starts))).T
+    # The logarithm and back would turn 1000 into 999.9999999999998.
+    near = np.where(np.isclose(near, healthy, tol.NEGLIGIBLE, 0), healthy, near)
+    return [x for x in (healthy, *near, *loose.T) if equations.imbalance(x) < tol.STEADY]
+
+
 def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tuple[Array, bool]]:
-    """(sizes, whether isolated), with one point for each continuum and for each multiple root."""
+    """(sizes, whether isolated), with the first point of each continuum or multiple root."""
     kept: list[tuple[Array, bool]] = []
-    for u in points:
-        x, joined = equations.values(u), False
+    for x in points:
+        joined = False
         for n, (other, isolated) in enumerate(kept):
-            between = other[:, None] + np.outer(x - other, [0.3819660113, 0.7548776662])
+            between = other[:, None] + np.outer(x - other, _BETWEEN)
             if (equations.imbalance(between) < tol.STEADY).all():
-                near = np.abs(x - other) <= 1e-4 * equations.units_at(other)
+                near = np.abs(x - other) <= tol.SAME_MULTIPLE_ROOT * equations.units_at(other)
                 kept[n], joined = (other, isolated and bool(near.all())), True
         if not joined:
-            loose = search.on_continuum(equations, u)
+            loose = search.on_continuum(equations, equations.point(x))
             faces = ((other == 0) for other, isolated in kept if not isolated)
             if not (loose and any((face == (x == 0)).all() for face in faces)):
                 kept.append((x, not loose))
@@ -112,7 +176,7 @@ def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tu
 
 
 def _equilibrium(
-    equations: SteadyEquations, x: Array, isolated: bool, notes: list[str]
+    equations: SteadyEquations, x: Array, state: dict[str, float], isolated: bool, notes: list[str]
 ) -> Equilibrium:
     linear, count = Linearisation(equations, x), max(_USUAL_ROOTS, min(equations.size, 20))
     try:
@@ -136,7 +200,6 @@ def _equilibrium(
         if least < 1e-6 * np.abs(rest.roots).min(initial=np.inf):
             stable = False if rest.unstable else None
     roots = spectrum.roots[np.isfinite(spectrum.roots)]
-    state = equations.state(x)
     return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x)
 
 

@@ -1,6 +1,7 @@
 import math
 
 import pytest
+import sympy
 from quick import make, sir
 
 import compartments as cm
@@ -82,10 +83,42 @@ def test_those_in_a_shared_dead_end_return_to_both_populations():
     assert state == pytest.approx({"S": 46, "I": 0, "U": 12, "W": 0, "R": 0})
 
 
-def test_people_in_transit_are_said_to_be_left_out():
-    result = cm.next_generation(sir(("R", "S", "R", {"transit": 5}), sizes={"R": 10}))
-    assert result.disease_free["S"] == pytest.approx(1010)
-    assert any("in transit" in note for note in result.notes)
+def test_people_in_transit_at_the_start_are_counted_as_a_run_counts_them():
+    model = sir(("R", "S", "R", {"transit": 5}), sizes={"R": 10}, beta=0.01)
+    result = cm.next_generation(model)
+    assert result.disease_free["S"] == pytest.approx(1060)
+    assert result.disease_free["S"] == pytest.approx(cm.simulate(model, [0, 400])["S"][-1])
+    assert any("include 50 in transit" in note for note in result.notes)
+
+
+def test_people_still_in_transit_without_infection_are_in_no_compartment():
+    model = sir(
+        ("S", "R", "nu*S", {"transit": "tau"}),
+        ("R", "S", "w*R"),
+        incidence="beta*S*I",
+        **{"beta": 1e-5, "nu": 0.2, "w": 0.1, "tau": 3},
+    )
+    beta, gamma, nu, w, tau = sympy.symbols("beta gamma nu w tau")
+    by_hand = beta * (1000 + 990 * nu * tau) / (1 + nu / w + nu * tau) / gamma
+    values, result = dict(model.constants), cm.next_generation(model)
+    assert result.disease_free["S"] == pytest.approx(cm.simulate(model, [0, 400])["S"][-1])
+    assert result.r0 == pytest.approx(float(by_hand.subs(values)))
+    assert sympy.simplify(result.symbolic.r0 - by_hand) == 0
+    slopes = {x.name: float((x * by_hand.diff(x) / by_hand).subs(values)) for x in (nu, w, tau)}
+    assert {name: cm.elasticities(model)[name] for name in slopes} == pytest.approx(slopes)
+
+
+def test_at_does_not_lose_people():
+    model = sir((None, "S", "1e-4*N"), then=lambda b: b.deaths(1e-4))
+    with pytest.raises(cm.DiseaseFreeStateError, match=r"conserved total of S, R.*with_initial"):
+        cm.next_generation(model, at={"S": 750})
+    whole = cm.next_generation(model, at={"S": 750, "R": 0})
+    assert any("is 750, although the initial state has 1000" in note for note in whole.notes)
+    assert cm.next_generation(model, at={"S": 999.99}).disease_free["S"] == pytest.approx(
+        1000, 1e-12
+    )
+    with pytest.warns(cm.CompartmentsWarning, match="conserved total"):
+        assert math.isnan(cm.r0_grid(model, {"beta": [0.3]}, at={"S": 750})[0])
 
 
 def test_full_cover_at_birth_is_a_true_zero():

@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 import warnings
 
@@ -72,6 +73,15 @@ CASES = {
     ),
     "imported cases": (lambda: sir((None, "I", "m"), m=0), {"m": [0, 1, 2], "beta": [0.2, 0.4]}),
     "powers": (lambda: sir(incidence="beta*S*I^q/N", q=1), {"q": [0.5, 0.999, 1, 1.01, 2]}),
+    "faint powers": (
+        lambda: sir(incidence="beta*S*I^q", q=1),
+        {"q": [0.5, 1, 1.01, 2], "beta": [1e-35, 1]},
+    ),
+    "faint jump": (lambda: sir(incidence="c*I + c*(I > 0)", c=0), {"c": [0, 1e-210]}),
+    "in transit": (
+        lambda: sir(("R", "S", "R", {"transit": "tau"}), incidence="S*I", tau=1),
+        {"tau": [0, 2], "R": [0, 9]},
+    ),
     "kink": (
         lambda: sir(incidence="beta*S*min(max(I, 0), c)/N", c=5),
         {"c": [0, 1], "beta": [1, 2]},
@@ -100,6 +110,15 @@ def test_every_point_agrees_with_next_generation(case, monkeypatch):
     assert all(f"NaN at {np.isnan(expected).sum()} of" in str(x.message) for x in said)
 
 
+@pytest.mark.parametrize("beta", [1e-35, 1e-3])
+def test_a_power_just_above_one_has_no_slope(beta):
+    model = sir(incidence="beta*S*I^1.01", beta=beta)
+    assert cm.next_generation(model).r0 == r0_grid(model, {"beta": [beta]})[0] == 0
+    kinked = sir(incidence="beta*S*max(0, I)*(1 + I^0.01)/N", beta=beta)
+    with contextlib.suppress(cm.NextGenerationError):  # its slow limit may be refused, but is not 0
+        assert cm.next_generation(kinked).r0 == pytest.approx(10 * beta, abs=0)
+
+
 @pytest.fixture
 def no_single_points(monkeypatch):
     monkeypatch.setattr(grid_points, "MOST_ONE_BY_ONE", 0)
@@ -118,6 +137,15 @@ def test_a_conserved_total_needs_no_single_points(no_single_points):
     nu, omega = np.linspace(0, 1, 50), np.linspace(0.1, 1, 40)
     found = r0_grid(sir(*VACCINE, nu=0, omega=0), {"nu": nu, "omega": omega})
     np.testing.assert_allclose(found, 3 * omega / (omega + nu[:, None]), rtol=1e-12)
+
+
+def test_those_in_transit_at_the_start_need_no_single_points(no_single_points):
+    tau, model = (
+        np.linspace(0, 5, 30),
+        sir(("R", "S", "R", {"transit": "tau"}), incidence="S*I", tau=1),
+    )
+    found = r0_grid(model.with_initial(R=10), {"tau": tau})
+    np.testing.assert_allclose(found, (1010 + 10 * tau) / 0.1, rtol=1e-12)
 
 
 def test_a_region_without_r0_needs_no_single_points(no_single_points):

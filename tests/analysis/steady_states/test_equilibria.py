@@ -13,6 +13,7 @@ import compartments as cm
 from compartments import library
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.equilibria import find_equilibria
+from compartments.analysis.steady_states.search import FaceSearch, steady_points
 
 # Each equilibrium and its rightmost eigenvalue, computed with SciPy apart from this code.
 PAPERS = {
@@ -297,3 +298,22 @@ def test_a_counter_that_its_history_makes_negative_is_noted():
     rates = {"S": (0.99, "I(t - 5) - 3*S*I"), "I": (0.01, "3*S*I - I"), "R": (0, "I - I(t - 5)")}
     assert "makes R negative" in str(cm.equilibria(equations(rates)))
     assert "negative:" not in str(cm.equilibria(equations(rates | {"R": (0.05, rates["R"][1])})))
+
+
+def test_two_free_parameters():
+    model, ranges = open_sir(), {"beta": (5e-4, 1e-2), "gamma": (0, 0.3)}
+    equations, known = SteadyEquations(model, None, ranges), model.constants
+    starts = FaceSearch(equations).starts(30)
+    found = steady_points(equations, starts.copy(), free=True)
+    s, i, _, beta, gamma = equations.values(found[:, np.isfinite(found).all(axis=0)])
+    assert len(s) > 5 and min(np.ptp(beta) / 1e-2, np.ptp(gamma) / 0.3) > 0.3
+    assert all(
+        low <= min(x) and max(x) <= high * (1 + 1e-12)
+        for x, (low, high) in zip((beta, gamma), ranges.values(), strict=True)
+    )
+    mu, births = known["mu"], known["mu"] * cm.next_generation(model).disease_free["S"]
+    assert s == pytest.approx((gamma + mu) / beta, rel=1e-12)
+    assert i == pytest.approx(births / (gamma + mu) - mu / beta, rel=1e-9)
+    # The derivatives of S', I' and R' by beta and by gamma.
+    slopes = equations.jacobian(np.array([3.0, 5, 7, 2e-3, 0.2]))[:, 3:]
+    assert slopes == pytest.approx(np.array([[-15, 0], [15, -5], [0, 5]]))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.grid.points import Points
-from compartments.analysis.r0.grid.state import MARGINAL, stacked
+from compartments.analysis.r0.grid.state import stacked
 from compartments.compiler.broadcast import Broadcast, emptied, total
 from compartments.compiler.derivatives import gradients
 from compartments.compiler.matrices import infection_terms
@@ -58,13 +59,17 @@ class Matrices:
             return values, {cell: values[slot] for cell, slot in self.entries.items()}, np.False_
         values, beside = (
             points.at(state | dict.fromkeys(self.columns, np.float64(x)), band)
-            for x in (1e-250, 1e-150)
+            for x in (tol.FAINT_TRACE, tol.TRACE)
         )
-        steep: Any = total(np.abs(values[slot]) for slot in self.terms) > 1e-200
+        # Each test compares the two traces, so that the size of a coefficient decides nothing.
+        steep: Any = np.False_
+        for slot in self.terms:  # a jump does not shrink with the trace
+            steep = steep | (np.abs(values[slot]) > tol.NO_FLOW * np.abs(beside[slot]))
         entries = {}
         for cell, slot in self.entries.items():
-            steep = steep | ~np.isclose(values[slot], beside[slot], rtol=1e-9, atol=1e-30)
-            entries[cell] = np.where(np.abs(values[slot]) < 1e-30, 0.0, values[slot])
+            vanishes = np.abs(values[slot]) < tol.VANISHING * np.abs(beside[slot])
+            steep = steep | ~(vanishes | np.isclose(values[slot], beside[slot], tol.AGREE, 0))
+            entries[cell] = np.where(vanishes, 0.0, values[slot])
         return values, entries, steep
 
     def radius(self, points: Points, state: dict[int, Any], band: slice) -> list[Any]:
@@ -80,7 +85,7 @@ class Matrices:
             # V is a non-singular M-matrix exactly when every pivot is positive.
             gross = values.gross(self.entries.get((False, n, n), values.tape.zero))
             breaches.append(pivot <= 0)
-            marginal = marginal | (pivot <= MARGINAL * gross)
+            marginal = marginal | (pivot <= tol.MARGINAL * gross)
         k = [
             [total(f[row, via] * x for via, x in stay.items() if (row, via) in f) for stay in stays]
             for row in entered

@@ -14,19 +14,18 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.subsystem import Subsystem
 from compartments.analysis.r0.disease_free import disease_free_state
 from compartments.analysis.r0.grid.points import Points
 from compartments.analysis.r0.seed import populations, returned_to_susceptible, unread
+from compartments.analysis.r0.transit import finite, in_transit
 from compartments.compiler.broadcast import Broadcast, emptied, total
 from compartments.compiler.derivatives import gradients
 from compartments.compiler.structure import Structure
 from compartments.compiler.system import undelayed_system
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
-
-#: A sum this small beside its terms is too near to 0 for its sign to be trusted.
-MARGINAL = 1e-10
 
 
 class _Healthy:
@@ -92,6 +91,15 @@ class _BlockSolution:
         self.state: dict[int, Any] = dict.fromkeys(range(len(points.initial)), np.float64(0))
         self.doubtful: Any = np.False_
         self.broken: list[Any] = []
+        #: The initial sizes, with those in transit counted where they will arrive.
+        self.start, values = (
+            dict(points.initial),
+            points.at(dict(enumerate(points.initial.values()))),
+        )
+        for n, slot in in_transit(self.model).slots.items():
+            name = points.structure.states[n]
+            self.start[name] = self.start[name] + finite(values[slot])
+        self.conserving = False
 
     def full_search(self, model: Model) -> Array:
         system = undelayed_system(model)
@@ -107,6 +115,10 @@ class _BlockSolution:
             return self.state
         # The full search gives the same state all along an axis that it does not read.
         read = [x for name, x in points.mesh.items() if name in self.healthy.parameters]
+        if read or self.conserving:  # some points may conserve a total although most do not
+            slots = points.structure.tape.needed(list(in_transit(self.model).slots.values()))
+            named = zip(points.structure.parameters, points.structure.parameter_slots, strict=True)
+            read += [points.mesh[x] for x, slot in named if slot in slots and x in points.mesh]
         read += [*points.initial.values(), *self.state.values(), self.doubtful]
         shape = np.broadcast_shapes((1,) * len(points.shape), *map(np.shape, read))
         sizes = np.array([np.broadcast_to(size, shape) for size in self.state.values()])
@@ -121,6 +133,7 @@ class _BlockSolution:
         self.state |= fixed
         free = [n for n in healthy.active if n not in fixed]
         laws = self.laws(free)
+        self.conserving = bool(laws)
         reads = nx.DiGraph()
         reads.add_nodes_from(free)
         reads.add_edges_from((m, n) for n in free for m in healthy.reads[n] if m in reads)
@@ -139,10 +152,32 @@ class _BlockSolution:
         values = self.points.at(self.state)
         for n in fixed.keys() & healthy.active:
             self.doubt(~_cancels(values, [(1.0, healthy.net[n])]))
+        for slot in in_transit(self.model, healthy=True).slots.values() if laws else ():
+            self.doubt(values[slot] != 0)  # the totals above count nobody as still in transit
         groups = populations(self.model)
+        if self.pinned:
+            self.doubt_lost_people()
         if sizes := [self.state[index[name]] for each in groups for name in each.susceptible]:
             self.note_broken(functools.reduce(np.logical_and, [size == 0 for size in sizes]))
         return True
+
+    def doubt_lost_people(self) -> None:
+        """The full search decides where ``at`` has changed a total that may be conserved."""
+        index = self.points.structure.index
+        laws, seed = self.laws(self.healthy.active), self.seed()
+        # A total that only some points conserve is no law here, so any size but 0 is suspect.
+        for each in populations(self.model):
+            if any(self.pinned.get(name) for name in each.members):
+                members = [
+                    index[name] for name in each.members if index[name] in self.healthy.active
+                ]
+                laws.append((dict.fromkeys(members, 1.0), total(seed[n] for n in members)))
+        for law, conserved in laws:
+            found = total(weight * self.state[n] for n, weight in law.items())
+            self.doubt(~np.isclose(found, conserved, tol.AGREE, 0))
+
+    def seed(self) -> list[Any]:
+        return list(returned_to_susceptible(self.model, self.start, self.pinned).values())
 
     def doubt(self, where: Any) -> None:
         if np.any(where):
@@ -170,7 +205,7 @@ class _BlockSolution:
             return []
         for name, size in points.initial.items():  # who receives a total depends on who is there
             self.doubt((size > 0) != (model.initial[name] > 0))
-        seed = list(returned_to_susceptible(model, points.initial, self.pinned).values())
+        seed = self.seed()
         laws = [{free[k]: float(law[k]) for k in np.flatnonzero(law)} for law in found]
         return [(law, total(weight * seed[n] for n, weight in law.items())) for law in laws]
 
@@ -208,12 +243,12 @@ class _BlockSolution:
             ]
             pace = total(abs(w) * values.gross(x) for n in rest for w, x in terms(n, n))
             growth, sizes = _linear_steady_state(matrix, inflow)
-            self.doubt(~(np.abs(growth) > MARGINAL * pace))
+            self.doubt(~(np.abs(growth) > tol.MARGINAL * pace))
             self.note_broken(growth > 0)
             self.state.update(zip(rest, sizes, strict=True))
         for n, (offset, weights) in bound.items():
             self.state[n] = total([offset, *(w * self.state[m] for m, w in weights.items())])
-            self.doubt(np.abs(self.state[n]) < MARGINAL * np.abs(offset))
+            self.doubt(np.abs(self.state[n]) < tol.MARGINAL * np.abs(offset))
         for n in block:
             self.check_size(n)
 
@@ -224,7 +259,7 @@ class _BlockSolution:
         a, b, c = values[curve] / 2, values[slope], values[self.healthy.inflow(n, (n,))]
         discriminant = b * b - 4 * a * c if np.any(c) else b * b
         root = np.sqrt(discriminant)  # the stable state returns at this rate
-        self.doubt(np.abs(discriminant) <= (MARGINAL * values.gross(slope)) ** 2)
+        self.doubt(np.abs(discriminant) <= (tol.MARGINAL * values.gross(slope)) ** 2)
         self.state[n] = np.where(b < 0, 2 * c / (root - b), -(b + root) / (2 * a))
         self.check_size(n)
 

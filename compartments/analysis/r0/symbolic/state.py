@@ -11,6 +11,7 @@ import sympy
 from compartments.analysis.algebra.tidy import MOST_NODES, factored, size, tidy
 from compartments.analysis.r0.disease_free import DiseaseFree
 from compartments.analysis.r0.seed import Population, populations, returned_to_susceptible
+from compartments.analysis.r0.transit import in_transit
 from compartments.compiler.algebra import Algebra, Formula, exact, from_sympy, value_of
 from compartments.model.errors import listing
 from compartments.model.expressions.expression import as_expression
@@ -139,18 +140,26 @@ class SymbolicState:
             name: self.algebra.written_out(self.model.resolve(as_expression(x.initial)))
             for name, x in self.model.compartments.items()
         }
+        start = {sympy.Symbol(name): size for name, size in initial.items()}
+        for name, count in in_transit(self.model).formulas.items():
+            formula = self.algebra.written_out(count).xreplace(start)
+            initial[name] += 0 if formula.has(sympy.nan, sympy.zoo) else formula
         pinned = {name: exact(value) for name, value in self.free.pinned.items()}
         seed = returned_to_susceptible(self.model, initial, pinned, total_of)
         return {name: sympy.sympify(x, strict=True) for name, x in seed.items()}
 
     def _laws(self, active: list[Formula], seed: dict[str, Formula]) -> Iterator[Formula]:
+        counted = {x: x for x in active}
+        for name, count in in_transit(self.model, healthy=True).formulas.items():
+            formula = self.on_its_branch(self.algebra.written_out(count))
+            counted[sympy.Symbol(name)] = sympy.Symbol(name) + formula.xreplace(self.no_infection)
         for law in self.free.subsystem.laws:
             weights = [Fraction(x).limit_denominator(12) for x in law]
             if all(
                 abs(weight - x) <= 1e-9 * abs(x) for weight, x in zip(weights, law, strict=True)
             ):
                 pairs = zip(map(sympy.Rational, weights), active, strict=True)
-                yield sympy.Add(*(weight * (x - seed[x.name]) for weight, x in pairs))
+                yield sympy.Add(*(weight * (counted[x] - seed[x.name]) for weight, x in pairs))
 
     def _steps(
         self, equations: list[Formula], unknowns: list[Formula], seed: dict[str, Formula]
