@@ -10,6 +10,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.model.display import Block, Displayed, Table, cell
 from compartments.model.errors import AnalysisError, ModelError, SimulationError, shorten
 from compartments.model.expressions.expression import Expression, as_expression
@@ -19,7 +20,6 @@ from compartments.simulation.progress import progress_bar
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PRINTED = re.compile(rf"([-+]?{_NUMBER})(?:([-+]{_NUMBER})[ij])?")
-_FORMULA_RTOL = 1e-7
 _NEARBY_POINTS = 3
 
 
@@ -153,7 +153,7 @@ def _checked(model: Model, claim: Claim) -> Verdict:
 def _close(value: float, computed: Any, rtol: float | None) -> bool:
     if computed is None or np.ndim(computed):
         return False
-    return bool(abs(value - computed) <= (rtol or _FORMULA_RTOL) * abs(computed))
+    return bool(abs(value - computed) <= (rtol or tol.RELIABLE) * abs(computed))
 
 
 def _parting(model: Model, formula: Expression, claim: Claim) -> str:
@@ -228,9 +228,9 @@ def _agrees(printed: Any, computed: Any, claim: Claim) -> bool:
 def _same_digits(printed: Decimal, value: float) -> bool:
     _, figures, exponent = printed.as_tuple()
     # No solver is exact, so digits past the ninth are not held against a printed value.
-    unit = max(10.0 ** int(exponent), 2e-9 * abs(value))
+    unit = max(10.0 ** int(exponent), 2 * tol.AGREE * abs(value))
     excess = (value - float(printed)) * (-1 if printed < 0 else 1) / unit
-    return abs(excess) <= 0.5 + 1e-6 or (len(figures) >= 3 and 0 <= excess < 1)
+    return abs(excess) <= 0.5 + tol.SAME_POINT or (len(figures) >= 3 and 0 <= excess < 1)
 
 
 def _shown(value: Any, figures: int | None = None) -> str:

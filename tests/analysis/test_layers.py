@@ -60,3 +60,16 @@ def test_no_module_reads_anothers_private_fields():
         own |= {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
         read = {x.attr for x in nodes if isinstance(x, ast.Attribute)}
         assert {x for x in read - own if x.startswith("_") and not x.endswith("__")} == set(), name
+
+
+def test_no_function_holds_an_unnamed_small_or_large_constant():
+    unnamed = {
+        (name, x.lineno, x.value)
+        for name, tree in TREES.items()
+        for function in ast.walk(tree)
+        if isinstance(function, ast.FunctionDef)
+        for x in ast.walk(function)
+        if isinstance(x, ast.Constant) and isinstance(x.value, float)
+        if 0 < x.value <= 0.01 or x.value >= 1e6
+    }
+    assert sorted(x for x in unnamed if x[0] != "r0.conditions") == []

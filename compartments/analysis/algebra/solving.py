@@ -21,6 +21,7 @@ from compartments.analysis.algebra.polynomials import (
     unknowns_in,
 )
 from compartments.analysis.algebra.tidy import expanded_terms
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.algebra import Formula, value_of
 from compartments.model.errors import NoClosedFormError
 
@@ -114,7 +115,7 @@ class _ClosedFormElimination(Polynomials):
             float(c) * math.prod(x**k for x, k in zip(self.numbers, term, strict=True))
             for term, c in polynomial.items()
         ]
-        return sum(terms) if abs(sum(terms)) > 1e-10 * sum(map(abs, terms)) else 0.0
+        return sum(terms) if abs(sum(terms)) > tol.MARGINAL * sum(map(abs, terms)) else 0.0
 
     def factors(self, polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
         if len(polynomial) > _MOST_TERMS:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartments.analysis.bifurcation import normal_forms
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tracing import Curve, regularity
 from compartments.analysis.numerics.zeros import SignChange, SignScan
 from compartments.analysis.steady_states.equations import SteadyEquations
@@ -78,14 +79,14 @@ def runs(stability: Sequence[str]) -> list[tuple[str, slice]]:
 
 def stretches(values: Array, stability: Sequence[str]) -> str:
     """Each stretch of one stability in words, with the values at which it turns round."""
-    values, texts = np.where(np.abs(values) < 1e-9 * np.ptp(values), 0.0, values), []
+    values, texts = np.where(np.abs(values) < tol.SAME_VALUE * np.ptp(values), 0.0, values), []
     for word, part in runs(stability):
         shown = [float(x) for x, _ in itertools.groupby(f"{x:.6g}" for x in values[part])]
         turns = [
             b for a, b, c in zip(shown, shown[1:], shown[2:], strict=False) if (b - a) * (c - b) < 0
         ]
         # Close to a homoclinic orbit the value wavers by its own error.
-        turns = [x for x in turns if abs(x - shown[-1]) > 1e-3 * np.ptp(values)][:4]
+        turns = [x for x in turns if abs(x - shown[-1]) > tol.DISTINCT * np.ptp(values)][:4]
         stops = " to ".join(f"{x:g}" for x in (shown[0], *turns, shown[-1]))
         still = shown[0] == shown[-1] and not turns
         texts.append(f"{word} at {shown[0]:g}" if still else f"{word} from {stops}")
@@ -182,20 +183,24 @@ class BranchStability:
         )
         if not (empty.any() and (growing.imag == 0).any()):
             return False
-        if np.isclose(np.linalg.eigvals(linear.jacobian[empty][:, empty]), root, 1e-8, 0).any():
+        # The root is one of the empty compartments' own.
+        if np.isclose(
+            np.linalg.eigvals(linear.jacobian[empty][:, empty]), root, tol.HALF_DIGITS, 0
+        ).any():
             return True
         mode = normal_forms.modes(linear, root)[1]
         sizes = np.abs(mode) / self.equations.units_at(linear.x)
-        return bool(sizes[empty].max() > 1e-8 * sizes.max())
+        return bool(sizes[empty].max() > tol.HALF_DIGITS * sizes.max())
 
     def _roots(self, length: float) -> Spectrum:
         """Beside a crossing of two curves the point is less exact, and so are its roots."""
         linear = self.linear(length)
         spectrum = linear.spectrum(2, brief=not self._every)
         firmness = self._regularity(length) / self._usual_regularity
-        if firmness > 1e-3:
+        if firmness > tol.DISTINCT:
             return spectrum
-        doubt = 1e-14 * linear.rates.max() / max(firmness, 1e-8)
+        # The point's error grows as 1/firmness, until it has half the digits.
+        doubt = tol.CANCELLED * linear.rates.max() / max(firmness, tol.HALF_DIGITS)
         return Spectrum(spectrum.roots, spectrum.margins + doubt)
 
     def spectrum(self, length: float) -> Spectrum:
@@ -236,7 +241,9 @@ class BranchStability:
     def _classified(self, change: SignChange) -> SpecialPoint:
         equations, curve, x = self.equations, self.curve, self.values(change.position)
         root = self.spectrum(change.position).roots[change.index]
-        x[np.append(equations.signed, True) & (np.abs(curve.at(change.position)) < 1e-9)] = 0
+        x[
+            np.append(equations.signed, True) & (np.abs(curve.at(change.position)) < tol.SAME_VALUE)
+        ] = 0
         sides = [self.spectrum(s).roots[change.index] for s in (change.low, change.high)]
         point = functools.partial(
             SpecialPoint,
@@ -244,18 +251,22 @@ class BranchStability:
             value=float(x[-1]),
             state=equations.state(x),
         )
-        jumps = equations.switches and abs(root.real) > 1e-4 * max(abs(x.real) for x in sides)
-        if abs(root.imag) > 1e-6 * max(map(abs, sides)) and not jumps:
+        # At a corner the real part steps over 0, so it is not small where its sign changes.
+        jumps = equations.switches and abs(root.real) > tol.NO_JUMP * max(
+            abs(x.real) for x in sides
+        )
+        if abs(root.imag) > tol.SAME_POINT * max(map(abs, sides)) and not jumps:
             l1, size = normal_forms.first_lyapunov(self.linear(change.position), root.imag)
             spectrum = self.spectrum(change.position)
-            near = 1e-8 * np.abs(spectrum.roots.imag) + spectrum.margins
+            near = tol.HALF_DIGITS * np.abs(spectrum.roots.imag) + spectrum.margins
             word = "undecided"
             if (np.abs(spectrum.roots.real) <= near).sum() > 2:  # as in equal groups
                 l1 = math.nan
-            elif abs(l1) > 1e-9 * size:
+            elif abs(l1) > tol.UNDECIDED * size:
                 word = "supercritical" if l1 < 0 else "subcritical"
             return point("hopf", frequency=float(root.imag), lyapunov=l1, criticality=word)
-        step = min(1e-3, change.high - change.low)
+        # At a fold the parameter lies on one side of its value, both before and after.
+        step = min(tol.DISTINCT, change.high - change.low)
         before, after = (
             curve.at(min(max(change.position + way * step, 0), curve.lengths[-1]))[-1]
             - curve.at(change.position)[-1]

@@ -16,6 +16,7 @@ from compartments.analysis.bifurcation.branches import Branch, SpecialPoint, run
 from compartments.analysis.bifurcation.following import diagram, parametrised
 from compartments.analysis.bifurcation.normal_forms import hopf_mode
 from compartments.analysis.bifurcation.orbits import Orbit, OrbitEquations
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.steady_states.equations import Range, SteadyEquations
 from compartments.analysis.steady_states.equilibria import along
 from compartments.analysis.steady_states.linearisation import Linearisation
@@ -28,6 +29,11 @@ from compartments.model.model import Model
 MOST_STATES, MOST_FAMILIES = 30, 12
 _MOST_ORBITS, _SAMPLES = 400, 1600
 _FIRST_AMPLITUDE = 0.02
+#: A family ends where a step this much shorter than usual still fails.
+_LEAST_SHARE = 1e-3
+#: How little the parameter moves, for each e-fold of the period, near a homoclinic orbit; and the
+#: weaker evidence that is accepted where no further step succeeds.
+_STILL, _NEARLY_STILL = 1e-5, 1e-3
 _HALVINGS = 10
 _ENDS = {
     "range": "It reaches the end of the range.",
@@ -93,8 +99,8 @@ def cycle_branches(
     bare = [
         end
         for end in within
-        if np.isclose(spirals, end, 0, 1e-6 * (high - low)).any()
-        and not np.isclose(reached, end, 0, 1e-6 * (high - low)).any()
+        if np.isclose(spirals, end, 0, tol.SAME_POINT * (high - low)).any()
+        and not np.isclose(reached, end, 0, tol.SAME_POINT * (high - low)).any()
     ]
     if not bare:
         return found
@@ -162,7 +168,7 @@ class _Family:
         while len(self.orbits) < _MOST_ORBITS:
             last = self.orbits[-1]
             new, failures = None, 0
-            while new is None and share > 1e-3 and last.nodes.min() > -600:
+            while new is None and share > _LEAST_SHARE and last.nodes.min() > -600:
                 mesh = last.better_mesh(self.finer) if len(self.orbits) > 1 else last.mesh
                 if (new := self._step(last.on(mesh), share)) is None:
                     # One failure is as a rule the step's fault, and a second may be the mesh's.
@@ -173,15 +179,15 @@ class _Family:
             self.orbits.append(new)
             growth = 1.0 if failures else min(2.0, growth + 0.15)
             share, self.finer = min(1.0, growth * share), max(1.0, 0.97 * self.finer)
-            if not self.stops[0] + 1e-9 < new.rest[1] < self.stops[-1] - 1e-9:
+            if not self.stops[0] + tol.SAME_VALUE < new.rest[1] < self.stops[-1] - tol.SAME_VALUE:
                 return "range"
-            if self._is_shown(last) and np.isclose(exits, new.rest[1], 0, 1e-9).any():
+            if self._is_shown(last) and np.isclose(exits, new.rest[1], 0, tol.SAME_VALUE).any():
                 return "range"
             if new.amplitude < min(_FIRST_AMPLITUDE, 0.3 * max(x.amplitude for x in self.orbits)):
                 return "hopf"
-            if self._slowing(1e-5):
+            if self._slowing(_STILL):
                 return "period"
-        return "period" if self._slowing(1e-3) else "unfinished"
+        return "period" if self._slowing(_NEARLY_STILL) else "unfinished"
 
     def _slowing(self, movement: float) -> bool:
         """Whether a long period goes on growing while parameter and amplitude stand still."""
@@ -210,7 +216,7 @@ class _Family:
 
     def _is_shown(self, orbit: Orbit) -> bool:
         low, high = map(self._coordinate, self.shown)
-        return bool(low - 1e-8 <= orbit.rest[1] <= high + 1e-8)
+        return bool(low - tol.HALF_DIGITS <= orbit.rest[1] <= high + tol.HALF_DIGITS)
 
     def _solved(self, guess: Orbit, way: Orbit) -> Orbit | None:
         """The orbit in the plane through a guess and across a direction, on a mesh that fits it."""
@@ -239,7 +245,7 @@ class _Family:
     def _passed(self, last: Orbit, new: Orbit) -> float | None:
         """The first end of a range that a step goes over."""
         a, b = last.rest[1], new.rest[1]
-        passed = [x for x in self.stops if abs(x - a) > 1e-9 and (x - a) * (x - b) < 0]
+        passed = [x for x in self.stops if abs(x - a) > tol.SAME_VALUE and (x - a) * (x - b) < 0]
         return min(passed, key=lambda x: abs(x - a), default=None)
 
     def close(self, waiting: list[SpecialPoint]) -> str:
@@ -274,7 +280,7 @@ class _Family:
         trivial, rest = np.split(
             multipliers[np.argsort(np.abs(multipliers - 1))], [1 + len(self.equations.laws)]
         )
-        margin, largest = 3 * np.abs(trivial - 1).max() + 1e-9, np.abs(rest).max(initial=0)
+        margin, largest = 3 * np.abs(trivial - 1).max() + tol.UNDECIDED, np.abs(rest).max(initial=0)
         if margin < 0.3 and largest > 1 + margin:
             return "unstable"
         return "stable" if largest < 1 - margin else "undecided"

@@ -15,6 +15,7 @@ import numpy as np
 
 from compartments.analysis.bifurcation.branches import BranchStability
 from compartments.analysis.bifurcation.following import parametrised, require_finished
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tracing import Curve, starts_a_curve
 from compartments.analysis.numerics.zeros import SignScan
 from compartments.analysis.r0.choices import Choice
@@ -31,6 +32,8 @@ from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
 MOST_CROSSINGS = 10_000
+#: The share of the longest lag that stands for 0, and how far a size must fall from there to be 0.
+_JUST_ABOVE_ZERO, _VANISHED = 1e-7, 0.01
 _DIRECTIONS = {True: "destabilising", False: "stabilising"}
 
 
@@ -105,7 +108,7 @@ def delay_stability(
     equations = parametrised(model, parameter, (0, float(up_to)), time)
     own = model.constants[parameter]
     # Just above 0, since a compartment of those who wait out the lag is empty at 0.
-    start = own if at is not None and 0 < own <= up_to else 1e-7 * float(up_to)
+    start = own if at is not None and 0 < own <= up_to else _JUST_ABOVE_ZERO * float(up_to)
     fixed = _only_a_lag(equations)
     near = model.with_parameters({parameter: 0.0 if fixed else start})
     point = chosen(find_equilibria(SteadyEquations(near, time), prove=False), at)
@@ -173,7 +176,10 @@ def _by_frequency(equations: SteadyEquations, x: Array, point: Equilibrium) -> D
         for (delay, frequency, outward), count in zip(events, counts[1:], strict=True)
     ]
     intervals, notes = [(edges[n], edges[n + 1]) for n in stable], equations.remarks()
-    if point.stable is None and np.abs(point.eigenvalues).min() < 1e-9 * np.abs(present).max():
+    if (
+        point.stable is None
+        and np.abs(point.eigenvalues).min() < tol.UNDECIDED * np.abs(present).max()
+    ):
         intervals = []
         notes.append(
             "Zero is a root at every lag, so stability is undecided where none is unstable."
@@ -206,13 +212,15 @@ def _unit_gains(rest: Characteristic, delayed: Array) -> Iterator[tuple[float, f
 
     def excess(logarithm: float) -> tuple[Array, Array]:
         sizes = np.abs(gains(logarithm))
-        noise = 1e-11 + 1e-14 * highest / math.exp(logarithm)
+        # With a conserved total the matrix is singular at frequency 0, so noise grows toward it.
+        noise = tol.SOLVED_NOISE + tol.CANCELLED * highest / math.exp(logarithm)
         return (sizes - 1) / (sizes + 1), np.full(len(read), noise)
 
     resonances = np.linalg.eigvals(rest.present + rest.past.sum(axis=0))
-    resonances = resonances[resonances.imag > 1e-9 * highest]
-    grid = [np.geomspace(1e-10 * highest, highest, 300)]
-    grid += [resonances.imag * (1 + 1e-9) + k * resonances.real for k in (-3, -1, 0, 1, 3)]
+    resonances = resonances[resonances.imag > tol.UNDECIDED * highest]
+    grid = [np.geomspace(tol.MARGINAL * highest, highest, 300)]
+    # A lightly damped mode makes a narrow peak of gain. Samples lie across it, but not on a pole.
+    grid += [resonances.imag * (1 + tol.SINGULAR) + k * resonances.real for k in (-3, -1, 0, 1, 3)]
     if (longest := rest.lags.max(initial=0)) > 0:
         whole = Characteristic(
             rest.present, np.append(rest.lags, 1.0), np.concatenate([rest.past, [delayed]])
@@ -224,7 +232,7 @@ def _unit_gains(rest: Characteristic, delayed: Array) -> Iterator[tuple[float, f
         phase = float(np.angle(gains(change.position)[change.index])) % (2 * math.pi)
         yield (
             math.exp(change.position),
-            phase * (1e-9 < phase < 2 * math.pi - 1e-9),
+            phase * (tol.UNDECIDED < phase < 2 * math.pi - tol.UNDECIDED),
             not change.rising,
         )
 
@@ -262,7 +270,7 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         pair for pair, s in zip(itertools.pairwise(edges), between, strict=True) if s.stable
     ]
     notes = []
-    if np.ptp(curve.nodes[:, :-1], axis=0).max(initial=0) > 1e-9:
+    if np.ptp(curve.nodes[:, :-1], axis=0).max(initial=0) > tol.SAME_VALUE:
         notes.append(f"The equilibrium moves with {name}, and is followed.")
     if tuple(lags) != equations.within:
         notes.append(f"It exists only for {name} from {lags[0]:.7g} to {lags[1]:.7g}.")
@@ -270,9 +278,11 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         notes.append(
             "Where a real root crosses, another equilibrium meets this one. Use at= for it."
         )
-    if x[-1] < 2e-7 * equations.within[1]:
+    if x[-1] < 2 * _JUST_ABOVE_ZERO * equations.within[1]:
         first = branch.values(0.0)
-        x = np.where(np.abs(first) < 0.01 * np.abs(x), 0.0, first)  # as those who wait out the lag
+        x = np.where(
+            np.abs(first) < _VANISHED * np.abs(x), 0.0, first
+        )  # as those who wait out the lag
     state = equations.state(x)
     notes += equations.remarks()
     return DelayStability(

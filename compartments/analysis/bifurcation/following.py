@@ -22,6 +22,8 @@ from compartments.model.model import Model
 
 MOST_STATES = 100
 MOST_BRANCHES = 150
+#: Steps off a crossing along its null vector: the short ones find a branch that soon folds back.
+_SIDESTEPS = 1e-2, -1e-2, 1e-4, -1e-4
 
 
 def parametrised(
@@ -55,9 +57,9 @@ def _same(equations: SteadyEquations, a: SpecialPoint, b: SpecialPoint) -> bool:
     u, v = (equations.point(vector(point, equations.names)) for point in (a, b))
     return bool(
         a.kind == b.kind
-        and abs(u[-1] - v[-1]) < 1e-7
-        and search.distance(u, v) < 1e-4
-        and np.isclose(a.frequency or 0, b.frequency or 0, rtol=1e-6, atol=0)
+        and abs(u[-1] - v[-1]) < tol.RELIABLE
+        and search.distance(u, v) < tol.SAME_MULTIPLE_ROOT
+        and np.isclose(a.frequency or 0, b.frequency or 0, rtol=tol.SAME_POINT, atol=0)
     )
 
 
@@ -65,9 +67,9 @@ def offshoots(equations: SteadyEquations, x: Array) -> Array:
     """Steady points on the other curve through a crossing, just beside it."""
     size, units = equations.size, equations.units_at(x)
     way = steady_null_vectors(equations, x)[1]
-    way = np.where(np.abs(way / units) > 1e-11, way, 0.0)
-    steps = np.outer(way, [1e-2, -1e-2, 1e-4, -1e-4])
-    starts = x[:, None] + np.vstack([steps, np.zeros(4)])
+    way = np.where(np.abs(way / units) > tol.SOLVED_NOISE, way, 0.0)
+    steps = np.outer(way, _SIDESTEPS)
+    starts = x[:, None] + np.vstack([steps, np.zeros(len(_SIDESTEPS))])
     usable = ((starts[:size] >= 0) | equations.signed[:, None]).all(axis=0)
     if not usable.any():
         return starts[:, :0]
@@ -106,7 +108,7 @@ def all_branches(equations: SteadyEquations) -> tuple[list[BranchStability], lis
         curve = Curve(equations, seed, np.quantile(np.nan_to_num(face, neginf=0), 0.75, axis=1))
         require_finished(curve)
         seeds = seeds[:, ~curve.holds(seeds)]
-        if np.abs(curve.nodes[:, -1:] - equations.ends).max(axis=0).min() < 1e-10:
+        if np.abs(curve.nodes[:, -1:] - equations.ends).max(axis=0).min() < tol.MARGINAL:
             continue  # it only touches an end of the range, or is a continuum there
         followed.append(BranchStability(curve))
         if len(followed) > MOST_BRANCHES:
@@ -216,7 +218,7 @@ def _remarks(
         for side in (0, -1):
             x = curve.limit(side)
             where = f"at {equations.parameter} = {x[-1]:.6g}"
-            if np.ptp(curve.nodes[:, -1]) < 1e-10:
+            if np.ptp(curve.nodes[:, -1]) < tol.MARGINAL:
                 notes.append(f"The equilibria form a continuum {where}, which shows as a branch.")
             elif curve.ends[side] == "infinite":
                 notes.append(f"A branch goes to infinity {where}.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tapes import DirectionalForms
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.linearisation import Linearisation, response
@@ -96,8 +97,10 @@ def is_pitchfork(equations: SteadyEquations, x: Array) -> bool:
     """Whether the quadratic term vanishes at a zero eigenvalue whose mode empties nothing."""
     size, units = equations.size, equations.units_at(x)
     left, right, rows = steady_null_vectors(equations, x)
-    if (np.abs(right / units) > 1e-6)[(x[:size] == 0) & ~equations.signed].any():
+    if (np.abs(right / units) > tol.SAME_POINT)[(x[:size] == 0) & ~equations.signed].any():
         return False
     form, w = steady_form(equations, x), np.append(right, 0)
     quadratic, cubic = form(w, w).real, form(w, w, w).real
-    return bool(abs(left @ quadratic) <= 1e-6 * ((np.abs(quadratic) + np.abs(cubic)) / rows).max())
+    return bool(
+        abs(left @ quadratic) <= tol.SAME_POINT * ((np.abs(quadratic) + np.abs(cubic)) / rows).max()
+    )

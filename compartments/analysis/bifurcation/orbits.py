@@ -23,6 +23,11 @@ DEGREE = 4
 FEWEST_PIECES, MOST_PIECES = 16, 300
 _CORRECTOR = Stopping(most_steps=14, floor=tol.HALF_DIGITS, hopeless=1)
 _ERROR_CONSTANT = 7e-4  # interpolation error, over width^5 and the slope of the top coefficient
+#: Keeps the mesh of an orbit of no amplitude even.
+_LEAST_DENSITY = 1e-9
+#: The dense border rows would fill the factors in if they became pivots. So they are scaled down,
+#: and the diagonal stays the pivot while it has this share of its column's largest entry.
+_BORDER_SIZE, _PIVOT_THRESHOLD = 1e-6, 0.01
 _RADAU = (1 + np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real) / 2
 _RADAU[-1] = 1 - 1e-6  # so that it stays in its own piece, however narrow
 _NODES = np.linspace(0, 1, DEGREE + 1)
@@ -92,7 +97,9 @@ class Orbit:
         """A mesh that spreads the error evenly, with room for a spike to move."""
         density, widths = self._density(), np.diff(self.mesh)
         density = np.max([density, 0.7 * np.roll(density, 1), 0.7 * np.roll(density, -1)], axis=0)
-        work = np.concatenate([[0], np.cumsum((density + 0.1 * density @ widths + 1e-9) * widths)])
+        work = np.concatenate(
+            [[0], np.cumsum((density + 0.1 * density @ widths + _LEAST_DENSITY) * widths)]
+        )
         pieces = min(max(FEWEST_PIECES, math.ceil(finer * work[-1])), MOST_PIECES)
         return np.interp(np.linspace(0, work[-1], pieces + 1), work, self.mesh)
 
@@ -114,7 +121,7 @@ class OrbitEquations:
         inputs += np.array(list(equations.delayed.lagged.values()))[self._late].tolist()
         self._jacobian = equations.delayed.jacobian(self._outputs, inputs)
         self._laws = equations.laws * np.abs(centre[:-1])
-        self._laws /= np.abs(self._laws).max(axis=1, keepdims=True).clip(1e-300)
+        self._laws /= np.abs(self._laws).max(axis=1, keepdims=True).clip(tol.TINY)
 
     def coordinates(self, sizes: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -186,10 +193,11 @@ class OrbitEquations:
         count, laws = orbit.nodes.size, len(self._laws)
         row, column, entry = self._entries(orbit)
         right = np.zeros((len(residual), 2 + laws))
-        for k, step in enumerate(1e-7 * np.eye(2)):
+        # Period and parameter also move the lagged phases, so their two columns are differences.
+        for k, step in enumerate(tol.FORWARD_STEP * np.eye(2)):
             right[:, k] = (
                 self._residual(attrs.evolve(orbit, rest=orbit.rest + step)) - residual
-            ) / 1e-7
+            ) / tol.FORWARD_STEP
         # A conserved total makes one equation redundant, so each gets an unknown that comes out 0.
         right[:count, 2:] = np.tile(self._laws.T, (len(orbit.nodes), 1))
         below = np.zeros((laws + 2, count + 2 + laws))
@@ -214,9 +222,9 @@ class OrbitEquations:
         drift = reference.at(spread_over(orbit.mesh, _NODES[:-1]), slope=True) * orbit.weights
         normal = way.on(orbit.mesh).nodes * orbit.weights / (1 + reference.amplitude) ** 2
         borders = np.array([np.append(drift, [0, 0]), np.append(normal, way.rest)])
-        borders *= 1e-6 / np.abs(borders).max(axis=1, keepdims=True)  # so as not to be pivots
+        borders *= _BORDER_SIZE / np.abs(borders).max(axis=1, keepdims=True)
         try:
-            return splu(self._matrix(orbit, residual, borders), "MMD_AT_PLUS_A", 0.01)
+            return splu(self._matrix(orbit, residual, borders), "MMD_AT_PLUS_A", _PIVOT_THRESHOLD)
         except RuntimeError:
             return None
 

@@ -15,6 +15,7 @@ import numpy as np
 from compartments.analysis.bifurcation.branches import BranchStability, SpecialPoint
 from compartments.analysis.bifurcation.following import offshoots, parametrised, require_finished
 from compartments.analysis.bifurcation.normal_forms import steady_form
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tracing import Curve
 from compartments.analysis.numerics.zeros import SignScan
 from compartments.analysis.r0.choices import Choice
@@ -33,7 +34,10 @@ from compartments.model.errors import AnalysisError, CompartmentsError, listing
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
-_FARTHEST = 1e12
+#: The ratios to a parameter's own value out to which R0 = 1 is sought, one after another.
+_RATIOS = 1.5, 3, 10, 100, 1e4, 1e7, 1e12
+#: The ratio that counts as far: for the low end of a range from 0, and in the search for a fold.
+_SPAN = 1e6
 
 
 def r0_in(model: Model, parameter: str, at: Choice, time: float | None) -> Callable[[float], float]:
@@ -54,7 +58,7 @@ def spread(within: Range, count: int) -> Array:
     low, high = within
     values = np.linspace(low, high, count)
     if low >= 0 and high > 30 * low:
-        by_ratio = np.geomspace(low or 1e-6 * high, high, count)[1:-1]
+        by_ratio = np.geomspace(low or 1 / _SPAN * high, high, count)[1:-1]
         values = np.union1d(values, by_ratio[by_ratio < 0.8 * values[1]])
     return values
 
@@ -81,15 +85,21 @@ def threshold_value(
 
     def excess(value: float) -> tuple[Array, Array]:
         seen.append(r0(value))
-        return np.array([(seen[-1] - 1) / (seen[-1] + 1)]), np.array([1e-14])
+        # This has the sign of R0 - 1 and is bounded, so a pole of R0 needs no refining.
+        return np.array([(seen[-1] - 1) / (seen[-1] + 1)]), np.array([tol.CANCELLED])
 
     def zeros(grid: Sequence[float]) -> list[float]:
-        scan = SignScan(excess, _with_edges(r0, grid), finest=1e-5 * min(np.diff(sorted(grid))))
+        scan = SignScan(
+            excess, _with_edges(r0, grid), finest=tol.SAME_SOLUTION * min(np.diff(sorted(grid)))
+        )
         found = [change.position for change in scan.changes()]
         found = (
-            found or [x for x in grid if abs(r0(x) - 1) < 1e-13 and r0(grid[0]) != r0(grid[-1])][:1]
+            found
+            or [
+                x for x in grid if abs(r0(x) - 1) < tol.MATRIX_NOISE and r0(grid[0]) != r0(grid[-1])
+            ][:1]
         )
-        return [x for x in found if abs(r0(x) - 1) < 1e-7]  # and not a jump across 1
+        return [x for x in found if abs(r0(x) - 1) < tol.RELIABLE]  # and not a jump across 1
 
     if within is not None:
         ends = checked_range(within)
@@ -101,12 +111,12 @@ def threshold_value(
             )
     else:
         found, centre, grid = [], own or 1.0, [own or 1.0]
-        for ratio in (1.5, 3, 10, 100, 1e4, 1e7, _FARTHEST):
-            grid += [centre * ratio, centre / ratio, *[0.0] * (ratio == _FARTHEST)]
+        for ratio in _RATIOS:
+            grid += [centre * ratio, centre / ratio, *[0.0] * (ratio == _RATIOS[-1])]
             if found := zeros(grid):
                 break
         found.sort(key=lambda x: abs(math.log(x / centre)) if own and x else abs(x))
-        where = f"from 0 to {centre * _FARTHEST:g}"
+        where = f"from 0 to {centre * _RATIOS[-1]:g}"
     if not found:
         known = sorted(x for x in seen if not math.isnan(x))
         least, most = (f"{x:.6g}" for x in (known[0], known[-1])) if known else ("", "")
@@ -197,7 +207,7 @@ def threshold_bifurcation(
     quadratic = form(w, w).real[:size]
     a, b = (float(v[v != 0] @ terms[v != 0]) for terms in (quadratic, form(w, drift).real[:size]))
     parts = [form(w, w * (np.arange(size + 1) == n)).real[:size] for n in np.flatnonzero(w)]
-    noise = 1e-9 * sum(v[v != 0] @ np.abs(part[v != 0]) for part in parts)
+    noise = tol.UNDECIDED * sum(v[v != 0] @ np.abs(part[v != 0]) for part in parts)
     direction = "backward" if a > noise else "forward" if a < -noise else "undecided"
     fold, fold_r0 = None, None
     if direction == "undecided":
@@ -247,7 +257,9 @@ def _vectors(
     rows = np.setdiff1d(np.arange(len(slopes)), places)
     pushes = np.column_stack([slopes @ w, slopes @ drift])
     # Rounding in a balance of large terms must not pass for a push.
-    pushes[np.abs(pushes[:, 1] * x[-1]) < 1e-12 * sum(equations.traffic(x)), 1] *= x[-1] == 0
+    pushes[np.abs(pushes[:, 1] * x[-1]) < tol.NEGLIGIBLE * sum(equations.traffic(x)), 1] *= (
+        x[-1] == 0
+    )
     w[rest], drift[rest] = response(slopes[np.ix_(rows, rest)], pushes[rows], units[rest]).T
     if np.isnan(w).any():
         raise AnalysisError(
@@ -265,7 +277,7 @@ def _vectors(
 
 def _endemic_below(near: SteadyEquations, value: float, b: float) -> str:
     """An endemic state just below the threshold, in words. A branch may turn back further out."""
-    below = value - math.copysign(1e-3 * abs(value) or 1e-6, b)
+    below = value - math.copysign(tol.DISTINCT * abs(value) or 1 / _SPAN, b)
     with contextlib.suppress(CompartmentsError):
         equations = SteadyEquations(near.model.with_parameters({near.parameter: below}), near.time)
         for point in find_equilibria(equations, prove=False)[::-1]:
@@ -277,7 +289,7 @@ def _endemic_below(near: SteadyEquations, value: float, b: float) -> str:
 
 def _first_fold(near: SteadyEquations, x: Array, b: float, notes: list[str]) -> SpecialPoint | None:
     value, model = float(x[-1]), near.model
-    far = value * (1e-6 if b * value > 0 else 1e6) or -math.copysign(1e6, b)
+    far = value * (1 / _SPAN if b * value > 0 else _SPAN) or -math.copysign(_SPAN, b)
     ends = (far, near.within[1]) if b > 0 else (near.within[0], far)
     try:
         equations = parametrised(model, near.parameter, ends, near.time)

@@ -8,6 +8,7 @@ import sympy
 
 from compartments.analysis.algebra.solving import by_sizes
 from compartments.analysis.algebra.tidy import factored, tidy
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.algebra import Formula, exact, value_of
 from compartments.model.model import Model
 
@@ -24,7 +25,7 @@ class RateBound:
     def number(self, coefficient: Formula) -> float:
         """A coefficient's value, with terms that cancel to within rounding giving 0."""
         terms = [float(value_of(x, self.model.constants)) for x in sympy.Add.make_args(coefficient)]
-        return sum(terms) if abs(sum(terms)) > 1e-14 * sum(map(abs, terms)) else 0.0
+        return sum(terms) if abs(sum(terms)) > tol.CANCELLED * sum(map(abs, terms)) else 0.0
 
     def terms(self, formula: Formula) -> dict[Formula, Formula]:
         """The coefficient of each product of sizes."""

@@ -24,7 +24,9 @@ from compartments.simulation.sweeps.sweep import sweep
 
 MOST_STARTS = 10_000
 _MOST_VALUES = 50_000_000
-_CLOSE, _SAMPLES = 1e-3, 800
+_SAMPLES = 800
+#: An oscillation lasts if its range is the same, to this share, in both halves of the samples.
+_STEADY_SWING = 0.01
 ARRIVED, ELSEWHERE, OSCILLATES = "converged", "reached another equilibrium", "kept oscillating"
 UNSETTLED, FAILED = "had not settled", "failed"
 
@@ -104,14 +106,14 @@ def convergence(
         np.concatenate([[0], np.sort(np.random.default_rng(0).uniform(0.5, 1, _SAMPLES - 1)), [1]])
         * end
     )
-    units = np.maximum(np.abs(goal), 1e-6 * equations.scale)
+    units = np.maximum(np.abs(goal), tol.SAME_POINT * equations.scale)
     runs = sweep(
         model,
         dict(zip(equations.names, x, strict=True)),
         times,
         keep=equations.names,
-        rtol=1e-8,
-        atol=1e-12 * units.min(),
+        rtol=tol.HALF_DIGITS,
+        atol=tol.NEGLIGIBLE * units.min(),
         negative="ignore",
     )
     paths = np.stack([runs[name][:, 1:] for name in equations.names], axis=1)
@@ -147,7 +149,7 @@ def _starts(
     x = sizes[:, None] * 10 ** random.uniform(-3, 1, (equations.size, count))
     x[equations.signed] *= random.choice([-1, 1], x[equations.signed].shape)
     for column, other in enumerate(others[:count]):
-        x[:, column] = other + 1e-4 * equations.units_at(other)
+        x[:, column] = other + tol.NUDGE * equations.units_at(other)
     if not len(equations.laws):
         return x
 
@@ -169,10 +171,10 @@ def _starts(
 def _long_enough(points: list[Equilibrium], model: Model) -> float:
     """Forty time constants; at most 2,000 turns of a damped spiral, at least 120 of another."""
     roots = np.concatenate([point.eigenvalues for point in points])
-    roots = roots[np.abs(roots) > 1e-9 * np.abs(roots).max(initial=0)]
+    roots = roots[np.abs(roots) > tol.UNDECIDED * np.abs(roots).max(initial=0)]
     if not len(roots):
         return 100 * (model.end or 100.0)
-    neutral = np.abs(roots.real) < 1e-9 * np.abs(roots)
+    neutral = np.abs(roots.real) < tol.UNDECIDED * np.abs(roots)
     rates = np.maximum(np.abs(roots.real), np.abs(roots.imag) / 300)[~neutral]
     spirals = np.abs(roots.imag[(neutral | (roots.real > 0)) & (roots.imag != 0)]) / 20
     return float(40 / np.append(rates, spirals).min())
@@ -183,7 +185,7 @@ def _outcome(
 ) -> str:
     def stays_near(x: Array) -> bool:
         gaps = np.abs(path[:, -_SAMPLES // 10 :] - x[:, None]).max(axis=1)
-        return bool((gaps <= _CLOSE * equations.units_at(x)).all())
+        return bool((gaps <= tol.DISTINCT * equations.units_at(x)).all())
 
     goal = equations.sizes(target.state)
     if not np.isfinite(path).all():
@@ -195,7 +197,7 @@ def _outcome(
         return ELSEWHERE
     early, late = np.array_split(path, 2, axis=1)
     swings = np.ptp(early, axis=1), np.ptp(late, axis=1)
-    wide = swings[1] > 10 * _CLOSE * equations.units_at(goal)
+    wide = swings[1] > 10 * tol.DISTINCT * equations.units_at(goal)
     turns = (np.diff(np.sign(late - late.mean(axis=1, keepdims=True))) != 0).sum(axis=1)
-    steady = np.abs(swings[0] - swings[1]) < 0.01 * swings[1]
+    steady = np.abs(swings[0] - swings[1]) < _STEADY_SWING * swings[1]
     return OSCILLATES if (wide & steady & (turns >= 6)).any() else UNSETTLED

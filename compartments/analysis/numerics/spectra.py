@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.jacobian import Sparse
 from compartments.model.errors import ConvergenceError
 from compartments.model.expressions.operations import Array, Indices
@@ -88,7 +89,7 @@ def block_eigenvalues(matrix: Sparse | Array) -> Any:
 def grows(jacobian: Sparse) -> bool:
     """Whether a large Jacobian has an eigenvalue clearly to the right of zero."""
     entries = jacobian.tocoo()
-    margin = 1e-10 * np.abs(entries.data).max(initial=1e-200)
+    margin = tol.MARGINAL * np.abs(entries.data).max(initial=tol.TRACE)
     # The comparison matrix bounds the real parts, and its test is one sparse solve.
     entries.data = np.where(entries.row == entries.col, entries.data, np.abs(entries.data))
     if (solve(shifted(entries.tocsr(), margin), np.ones(jacobian.shape[0])) > 0).all():
@@ -121,7 +122,9 @@ def _radius(f: Any, v: Any) -> float:
         operator = LinearOperator((len(entered),) * 2, generation, dtype=float)
         start = np.random.default_rng(0).uniform(0.5, 1.5, len(entered))
         try:
-            values, _ = eigs(operator, 1, which="LR", v0=start, ncv=40, tol=1e-13, maxiter=500)
+            values, _ = eigs(
+                operator, 1, which="LR", v0=start, ncv=40, tol=tol.MATRIX_NOISE, maxiter=500
+            )
             return float(values[0].real)
         except ArpackError:
             if len(entered) > _MOST_DENSE_FALLBACK:

@@ -17,6 +17,8 @@ from compartments.model.expressions.operations import Array
 
 #: Past this size a subsystem is sparse, and is only relaxed from one state.
 MOST_SEARCHED = 60
+#: A rate that saturates or has a threshold looks linear, unless it is also sampled this far off.
+_FAR = 1e7
 
 
 class Subsystem:
@@ -96,8 +98,8 @@ class Subsystem:
     @cached_property
     def affine(self) -> bool:
         """Whether the equations are linear, so that they have no second isolated solution."""
-        first, *others = (self.jacobian(x) for x in (self._samples(3, 0) * [1, 1e-7, 1e7]).T)
-        return all(abs(other - first).sum() <= 1e-14 * abs(first).sum() for other in others)
+        first, *others = (self.jacobian(x) for x in (self._samples(3, 0) * [1, 1 / _FAR, _FAR]).T)
+        return all(abs(other - first).sum() <= tol.CANCELLED * abs(first).sum() for other in others)
 
     @cached_property
     def laws(self) -> Array:
@@ -115,12 +117,13 @@ class Subsystem:
         net, gross = net[:, usable], gross[:, usable]
         rows = np.median(gross, axis=1, keepdims=True)
         rows[rows == 0] = 1
-        columns = (gross / rows).max(axis=0).clip(1e-300)
+        columns = (gross / rows).max(axis=0).clip(tol.TINY)
         left, values, _ = np.linalg.svd(net / rows / columns, full_matrices=False)
-        laws = _echelon(left[:, values < 1e-13].T) / rows.T
+        # A law is a combination of rates of change that is 0 at every sample: a left null vector.
+        laws = _echelon(left[:, values < tol.MATRIX_NOISE].T) / rows.T
         laws /= np.abs(laws).max(axis=1, keepdims=True)
         return np.asarray(
-            np.where(np.abs(laws - laws.round()) < 1e-7 * np.abs(laws), laws.round(), laws)
+            np.where(np.abs(laws - laws.round()) < tol.RELIABLE * np.abs(laws), laws.round(), laws)
         )
 
     def totals(self, x: Array) -> tuple[Array, Array]:
@@ -143,7 +146,7 @@ class Subsystem:
         values = spectra.block_eigenvalues(jacobian)
         values = values[np.argsort(np.abs(values))[len(self.laws) :]]
         rightmost = values.real.max(initial=-np.inf)
-        margin = 1e-13 * np.abs(values).max(initial=0)
+        margin = tol.MATRIX_NOISE * np.abs(values).max(initial=0)
         return 1 if rightmost > margin else -1 if rightmost < -margin else 0
 
     def relax(self, x: Array, settled: Any = slice(None)) -> Array | None:
@@ -162,21 +165,22 @@ class Subsystem:
             calm += (np.abs(net) <= tol.BALANCED * (gross + abs(jacobian) @ np.abs(x)))[
                 settled
             ].all()
-            if calm and (moved < 1e-13 or calm > 5):
+            if calm and (moved < tol.BALANCED or calm > 5):
                 return x
-            step = step or 0.3 / max(np.abs(jacobian.diagonal()).max(), 1e-12)
+            step = step or 0.3 / max(np.abs(jacobian.diagonal()).max(), tol.SLOWEST_RATE)
             change = spectra.solve(spectra.shifted(jacobian, 1 / step), net)
             new = x + change
-            if not ((new >= -1e-12 * largest) | self.signed).all():
+            # A step that overshoots 0 has left the dynamics, and could end at another state.
+            if not ((new >= -tol.NEGLIGIBLE * largest) | self.signed).all():
                 step /= 3
                 continue
             largest = np.maximum(largest, np.abs(new))
-            if not (largest < 1e100).all():
+            if not (largest < tol.HUGE).all():
                 return None
-            emptied = (np.abs(new) < 1e-15 * largest) | ((new < 0) & ~self.signed)
+            emptied = (np.abs(new) < tol.ROUNDING * largest) | ((new < 0) & ~self.signed)
             x = np.where(emptied, 0.0, new)
             # Once convergence is quick, a longer step would only let rounding move the totals.
-            before, moved = moved, (np.abs(change) / largest.clip(1e-300))[settled].max()
+            before, moved = moved, (np.abs(change) / largest.clip(tol.TINY))[settled].max()
             step *= 1 if moved < 0.03 * before else 4
         return None
 
@@ -240,7 +244,9 @@ def distinct(points: Iterable[Array]) -> list[Array]:
     """The first of each set of points that agree to six figures."""
     kept: list[Array] = []
     for point in points:
-        if not any((np.abs(point - other) <= 1e-6 * np.abs(other)).all() for other in kept):
+        if not any(
+            (np.abs(point - other) <= tol.SAME_POINT * np.abs(other)).all() for other in kept
+        ):
             kept.append(point)
     return kept
 
@@ -252,4 +258,4 @@ def _echelon(rows: Array) -> Array:
         return rows
     pivots = np.sort(qr(rows, mode="r", pivoting=True)[1][: len(rows)])
     reduced = np.linalg.solve(rows[:, pivots], rows)
-    return np.where(np.abs(reduced) < 1e-11, 0.0, reduced)
+    return np.where(np.abs(reduced) < tol.SOLVED_NOISE, 0.0, reduced)

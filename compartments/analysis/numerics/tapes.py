@@ -17,6 +17,8 @@ _NEVER_NEGATIVE = {"exp", "sqrt", "abs", "cosh", "acos", "acosh", "and", "or", "
 _KEEP_SIGN = {"tanh", "atan", "sinh", "asinh", "asin", "atanh", "floor", "ceil", "mod"}
 JUMPS = {"where", "floor", "ceil", "mod", *COMPARISONS}
 SWITCHES = {"min", "max", "abs", "lookup", *JUMPS}
+#: Its eighth power does not overflow.
+_LARGEST_BASE = 1e30
 Pair = tuple[int, int]
 
 
@@ -54,7 +56,7 @@ def least_terms(tape: Tape, values: Mapping[int, float], moving: set[int]) -> di
             least[slot] = min(filter(None, terms), default=0.0)
         elif op in ("neg", "/"):
             least[slot] = least[args[0]] / (abs(values[args[1]]) or 1 if op == "/" else 1)
-        elif op == "^" and 0 < values[args[1]] <= 8 and least[args[0]] < 1e30:
+        elif op == "^" and 0 < values[args[1]] <= 8 and least[args[0]] < _LARGEST_BASE:
             least[slot] = least[args[0]] ** values[args[1]]
         else:  # a logarithm or a sine is small where its argument balances, and is no small term
             least[slot] = 1.0 if op in ("log", "log10", "sin", "cos") else abs(value)

@@ -32,12 +32,14 @@ MATRIX_NOISE = 1e-13
 BALANCED = 2e-13
 #: A result this small beside those that it was solved with is left over from them, and is 0.
 NEGLIGIBLE = 1e-12
-#: The same for a part of an eigenvector or a null vector, which the gap to the next one magnifies.
-VECTOR_NOISE = 1e-11
+#: The same for an eigenvector, a rank or a polished root, whose error is a magnified rounding.
+SOLVED_NOISE = 1e-11
 #: Gains and losses this close are steady at a point that Newton's method has not polished.
 STEADY = 1e-11
 #: A sum this small beside its terms is too near to 0 for its sign to be trusted.
 MARGINAL = 1e-10
+#: The same for a real part or a normal form's coefficient, which is found by solving equations.
+UNDECIDED = 1e-9
 #: Two ways to compute one well-conditioned number agree to this.
 AGREE = 1e-9
 #: A matrix with entries near 1 and a singular value below this has lost rank.
@@ -55,6 +57,8 @@ LEAST_VARIANCE = 1e-18
 
 # When two points are one.
 
+#: Values of a parameter, or of a coordinate, of which one was aimed at the other.
+SAME_VALUE = 1e-9
 #: Solutions that Newton's method has converged to. It leaves room for a double root's error.
 SAME_POINT = 1e-6
 #: Solutions from different methods, of which one may be ill-conditioned.
@@ -63,6 +67,8 @@ SAME_SOLUTION = 1e-5
 SAME_MULTIPLE_ROOT = 1e-4
 #: A size in ``at=`` and the steady size that it is a rounding of: four figures are enough.
 SAME_AS_TYPED = 1e-4
+#: A function that changes sign has passed through 0, and not jumped, if it has fallen by this.
+NO_JUMP = 1e-4
 #: A difference that no error explains, and that a plot would just show.
 DISTINCT = 1e-3
 

@@ -16,7 +16,11 @@ from compartments.model.expressions.operations import Array
 #: At the end of the range; back at the start; where a compartment empties; at infinity; where a
 #: rate jumps or is undefined; where the method failed.
 End = Literal["range", "loop", "empty", "infinite", "jump", "failure"]
-_SHORTEST, _MOST_STEPS = 1e-7, 5000
+_MOST_STEPS = 5000
+#: Parts of the unit tangent: a size that is still moving, and a parameter that has stopped. The
+#: weaker test of that is used only where no further step succeeds.
+_MOVING, _STALLED, _NEARLY_STALLED = 0.01, 1e-7, 1e-4
+#: A step that turns by more than 0.2 radians may have changed to another curve.
 _STRAIGHT = np.cos(0.2)
 _STEPS_IN_RANGE = 60
 #: A corrector that needs longer is better served by a shorter step along the curve.
@@ -113,6 +117,7 @@ class Curve(Generic[Equations]):
     def _step(self, v: Array, tangent: Array, length: float) -> tuple[Array, Array] | None:
         guess, (low, high) = v + length * tangent, self.equations.ends
         new = self.corrected(guess, tangent) if low <= guess[-1] <= high else guess
+        # A step past an end of the range is cut short there, and corrected at that value.
         if new is not None and not low <= new[-1] <= high:
             end = min(max(new[-1], low), high)
             guess = v + (new - v) * (end - v[-1]) / (new[-1] - v[-1])
@@ -124,16 +129,17 @@ class Curve(Generic[Equations]):
         return (new, ahead) if ahead @ tangent > _STRAIGHT else None
 
     def _round_corner(self, v: Array, tangent: Array) -> tuple[Array, Array] | None:
-        beyond = self.tangent(v + 10 * _SHORTEST * tangent)
+        """Where a rate switches, the curve leaves along the tangent from just beyond the switch."""
+        beyond = self.tangent(v + 10 * tol.SHORTEST_STEP * tangent)
         for way in (beyond, -beyond) if abs(beyond @ tangent) < 0.9999 else ():
-            if (found := self._step(v, way, 1e-4)) and found[1] @ way > 0.9999:
+            if (found := self._step(v, way, tol.NUDGE)) and found[1] @ way > 0.9999:
                 return found
         return None
 
     def _limit(self, v: Array, tangent: Array, stalled: float) -> End | None:
         """Whether sizes run to zero or to infinity while the parameter stands still."""
         excess, moving = v[:-1] - self._usual, tangent[:-1]
-        far = (np.abs(excess) > 9) & (moving * np.sign(excess) > 0.01)
+        far = (np.abs(excess) > 9) & (moving * np.sign(excess) > _MOVING)
         if (far.any() and abs(tangent[-1]) < stalled) or np.abs(v).max() > 300:
             return "infinite" if (far & ((excess > 0) | self._signed)).any() else "empty"
         return None
@@ -145,17 +151,21 @@ class Curve(Generic[Equations]):
             gap = high - v[-1] if tangent[-1] > 0 else v[-1] - low
             if gap <= 0:
                 return nodes, tangents, "range"
-            if end := self._limit(v, tangent, 1e-7):
-                return nodes, tangents, "range" if gap < 1e-6 else end
+            if end := self._limit(v, tangent, _STALLED):
+                return nodes, tangents, "range" if gap < tol.SAME_POINT else end
             length = min(length, self._longest_step(v, tangent))
             found = self._step(v, tangent, length)
-            if found is None and length > _SHORTEST:
+            if found is None and length > tol.SHORTEST_STEP:
                 length /= 2
                 continue
             if found is None and self.equations.switches:
-                found, length = self._round_corner(v, tangent), 1e-3
+                found, length = self._round_corner(v, tangent), 10 * tol.NUDGE
             if found is None:
-                return nodes, tangents, "range" if gap < 1e-6 else self._obstacle(v, tangent)
+                return (
+                    nodes,
+                    tangents,
+                    "range" if gap < tol.SAME_POINT else self._obstacle(v, tangent),
+                )
             if len(nodes) > 5 and tangent @ tangents[0] > 0 and _near(nodes[0], v, found[0]):
                 return [*nodes, nodes[0]], [*tangents, tangents[0]], "loop"
             (v, tangent), length = found, 1.6 * length
@@ -164,9 +174,9 @@ class Curve(Generic[Equations]):
         return nodes, tangents, "failure"
 
     def _obstacle(self, v: Array, tangent: Array) -> End:
-        if end := self._limit(v, tangent, 1e-4):
+        if end := self._limit(v, tangent, _NEARLY_STALLED):
             return end
-        undefined = np.isnan(self.tangent(v + 1e-5 * tangent)).any()
+        undefined = np.isnan(self.tangent(v + 100 * tol.SHORTEST_STEP * tangent)).any()
         return "jump" if undefined or self.equations.switches else "failure"
 
     def at(self, length: float) -> Array:
@@ -186,7 +196,7 @@ class Curve(Generic[Equations]):
     def limit(self, side: int) -> Array:
         """The sizes and the parameter that the first (0) or the last (-1) node tends to."""
         v, outward = self.nodes[side].copy(), self.tangents[side] * (1 if side else -1)
-        fading = outward < -1e-3 * np.abs(outward).max()
+        fading = outward < -tol.DISTINCT * np.abs(outward).max()
         fading &= np.append(~self._signed, False)
         if fading.any() and self.ends[side] == "empty":
             v = np.where(fading, -np.inf, v - outward / outward[fading].max())
@@ -196,13 +206,14 @@ class Curve(Generic[Equations]):
         """Which steady points (columns) lie on this curve."""
         held = (np.isfinite(self._seed) == np.isfinite(points).T).all(axis=1)
         v, nodes = points[self.free][:, held].T, self.nodes
-        on = np.linalg.norm(v - nodes[0], axis=1) < 1e-6
+        on = np.linalg.norm(v - nodes[0], axis=1) < tol.SAME_POINT
         for a, b in itertools.pairwise(nodes):
             on |= _near(v, a, b, 0.02)
         for side, sign in ((0, -1), (-1, 1)):
             if self.ends[side] != "loop" and nodes[side, -1] not in self.equations.ends:
-                ray = sign * self.tangents[side] * (1e-4 if self.ends[side] == "jump" else 50)
-                on |= _near(v, nodes[side], nodes[side] + ray, 0.0, 0.001)
+                # A curve that runs to zero or infinity goes on straight past its last node.
+                ray = sign * self.tangents[side] * (tol.NUDGE if self.ends[side] == "jump" else 50)
+                on |= _near(v, nodes[side], nodes[side] + ray, 0.0, tol.DISTINCT)
         held[held] = on
         return np.asarray(held)
 
@@ -210,11 +221,11 @@ class Curve(Generic[Equations]):
 def _near(points: Array, a: Array, b: Array, overhang: float = 0.0, width: float = 0.06) -> Any:
     """Whether points (rows) lie in a thin tube round a segment."""
     chord = b - a
-    square = max(float(chord @ chord), 1e-300)
+    square = max(float(chord @ chord), tol.TINY)
     along = (points - a) @ chord / square
     aside = points - a - np.multiply.outer(along, chord)
     inside = (along >= -overhang) & (along <= 1 + overhang)
-    return np.asarray(inside & ((aside**2).sum(axis=-1) <= width**2 * square + 1e-16))
+    return np.asarray(inside & ((aside**2).sum(axis=-1) <= width**2 * square + tol.HALF_DIGITS**2))
 
 
 def regularity(equations: Traceable, u: Array) -> float:
@@ -224,7 +235,8 @@ def regularity(equations: Traceable, u: Array) -> float:
         return 0.0
     count = slopes.shape[1]
     values = np.concatenate([[1], np.linalg.svd(slopes, compute_uv=False), [0]])
-    return float(values[count - 1]) if values[count] < 1e-5 else 0.0
+    # One curve needs one singular value of 0 and no second. The ends stand in for missing ones.
+    return float(values[count - 1]) if values[count] < tol.SAME_SOLUTION else 0.0
 
 
 def starts_a_curve(equations: Traceable, u: Array) -> bool:

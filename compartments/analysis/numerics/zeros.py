@@ -9,11 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.model.errors import ConvergenceError
 from compartments.model.expressions.operations import Array
 
 #: Gives the functions' values at a position, and for each the size below which it is noise.
 Functions = Callable[[float], tuple[Array, Array]]
+#: A bend that is estimated from three samples may be this many times too small.
 _CAUTION = 6
 _MOST_EXTRA_SAMPLES = 20_000
 
@@ -40,7 +42,9 @@ def _stacked(rows: Iterable[Array]) -> Array:
 class SignScan:
     """Samples on a grid, which is refined wherever a function bends enough to hide two zeros."""
 
-    def __init__(self, functions: Functions, grid: Iterable[float], finest: float = 1e-8) -> None:
+    def __init__(
+        self, functions: Functions, grid: Iterable[float], finest: float = tol.HALF_DIGITS
+    ) -> None:
         self.functions, self.grid = functools.cache(functions), np.unique(list(grid))
         most = len(self.grid) + _MOST_EXTRA_SAMPLES
         while True:
@@ -96,7 +100,9 @@ class SignScan:
         for _ in range(halvings):
             middle = 0.5123 * a + 0.4877 * b  # the very middle is often the zero itself
             a, b = (middle, b) if (value(middle) < 0) == rising else (a, middle)
-        position = brentq(value, a, b, xtol=1e-12 * (high - low), rtol=1e-14, maxiter=300)
+        position = brentq(
+            value, a, b, xtol=tol.NEGLIGIBLE * (high - low), rtol=tol.CANCELLED, maxiter=300
+        )
         return SignChange(float(position), index, rising, low, high)
 
     def changes(self) -> list[SignChange]:

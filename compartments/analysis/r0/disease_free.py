@@ -122,7 +122,10 @@ class _DiseaseFreeSearch:
         if x is None:
             return None
         net, gross = stage.balance(x)
-        return stage.state(np.where(~active & (np.abs(net) > 1e-9 * gross), start[stage.free], x))
+        # A counter that is still changing has no steady size, and keeps its start.
+        return stage.state(
+            np.where(~active & (np.abs(net) > tol.AGREE * gross), start[stage.free], x)
+        )
 
     def choose(self, reached: Array | None) -> Array:
         free = [n for n in self.active if n not in self.fixed]
@@ -187,7 +190,7 @@ class _DiseaseFreeSearch:
             else "No disease-free state is stable while infection is absent (the population may "
             "grow without bound, or cycle). Those found are"
         )
-        varying = np.ptp(choices, axis=0) / np.abs(choices).max(axis=0).clip(1e-300)
+        varying = np.ptp(choices, axis=0) / np.abs(choices).max(axis=0).clip(tol.TINY)
         example = int(varying.argmax()) if len(choices) > 1 else self.active[0]
         raise self.refuse(
             f"{problem}: {listing(map(self.describe, choices), 6)}. Choose one, as in "
@@ -201,7 +204,7 @@ class _DiseaseFreeSearch:
     def restless(self, state: Array | None = None) -> str:
         whole = self.among(self.active, self.seed)
         net, gross = whole.balance((self.seed if state is None else state)[self.active])
-        worst = np.nan_to_num(np.abs(net) / gross.clip(1e-300), nan=np.inf).argmax()
+        worst = np.nan_to_num(np.abs(net) / gross.clip(tol.TINY), nan=np.inf).argmax()
         return self.system.states[self.active[int(worst)]]
 
     def checked_pins(self, whole: Subsystem, state: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.next_generation import NextGeneration
 from compartments.model.errors import AnalysisError
 from compartments.model.expressions.operations import Array
@@ -24,9 +25,12 @@ def leading_modes(numbers: NextGeneration) -> list[tuple[Array, Array]]:
     f, v, modes = numbers.f, numbers.v, []
     for block in spectra.blocks(abs(f) + abs(v)):
         own_f, own_v = spectra.part(f, block), spectra.part(v, block)
-        if spectra.generation_radius(own_f, own_v) >= numbers.r0 * (1 - 1e-10):
+        if spectra.generation_radius(own_f, own_v) >= numbers.r0 * (1 - tol.MARGINAL):
             # Just past the root this is an M-matrix, whose inverse is nearly the product wanted.
-            matrix, vectors = own_v - own_f / (numbers.r0 * (1 + 1e-9)), np.zeros((2, f.shape[0]))
+            matrix, vectors = (
+                own_v - own_f / (numbers.r0 * (1 + tol.SINGULAR)),
+                np.zeros((2, f.shape[0])),
+            )
             for vector, side in zip(vectors, (matrix.T, matrix), strict=True):
                 x = np.ones(len(block))
                 for _ in range(3):

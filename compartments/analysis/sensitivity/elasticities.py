@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tapes import copied
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.modes import leading_modes
@@ -83,7 +84,9 @@ def elasticities(
         system = equations.system
     with np.errstate(invalid="ignore"):
         indices = np.where(system.p == 0, 0.0, slopes * system.p / value)
-    indices = np.select([np.abs(indices) < 1e-12, np.isinf(indices)], [0.0, np.nan], indices)
+    indices = np.select(
+        [np.abs(indices) < tol.NEGLIGIBLE, np.isinf(indices)], [0.0, np.nan], indices
+    )
     named = dict(zip(system.structure.parameters, indices.tolist(), strict=True))
     if undefined := [name for name, x in named.items() if not np.isfinite(x)]:
         notes.append(
@@ -128,14 +131,15 @@ def _breaks_laws(equations: SteadyEquations, x: Array) -> Any:
     time, y, z, p = equations.arguments((np.abs(x) + equations.scale) * factors)
     jacobian = structure.jacobian(equations.outputs[: equations.size], structure.parameter_slots)
     slopes, laws = jacobian.bind(p)(time, y, z), equations.laws
-    return (np.abs(laws @ slopes) > 1e-9 * np.abs(laws) @ np.abs(slopes)).any(axis=0)
+    return (np.abs(laws @ slopes) > tol.AGREE * np.abs(laws) @ np.abs(slopes)).any(axis=0)
 
 
 def _r0_slopes(numbers: NextGeneration) -> tuple[Array, list[str]]:
     changes = disease_free_response(numbers)
     first, *others = (_mode_slopes(numbers, *mode, changes) for mode in leading_modes(numbers))
     for other in others:
-        first = np.where(np.isclose(first, other, rtol=1e-7, atol=0), first, np.nan)
+        # The largest of tied strains has a derivative only where theirs agree.
+        first = np.where(np.isclose(first, other, rtol=tol.RELIABLE, atol=0), first, np.nan)
     return first, list(numbers.notes)
 
 
@@ -176,7 +180,8 @@ def disease_free_response(numbers: NextGeneration) -> Array:
     jacobian = structure.jacobian(rates, structure.parameter_slots)
     pushes = jacobian.bind(system.p)(part.time, state, NO_PAST)
     gross = part.balance(x)[1]
-    pushes[(np.abs(pushes * system.p) <= 1e-12 * gross[:, None]) & (system.p != 0)] = 0
+    # Rounding in a balance of large terms must not pass for a push.
+    pushes[(np.abs(pushes * system.p) <= tol.NEGLIGIBLE * gross[:, None]) & (system.p != 0)] = 0
     excess = -_seed_response(numbers)[part.free]
     if part.waiting:
         waiting = structure.jacobian(part.waiting, structure.parameter_slots)
@@ -194,7 +199,7 @@ def _seed_response(numbers: NextGeneration) -> Array:
     sizes += in_transit(model).formulas.values()
     slopes, read = np.zeros((len(model.compartments), len(names))), model.reads(*sizes)
     for column, name in enumerate(names):
-        if name in read and (step := 1e-5 * model.constants[name]):
+        if name in read and (step := tol.CENTRAL_STEP * model.constants[name]):
             for sign in (1, -1):
                 values = dict(model.constants) | {name: model.constants[name] + sign * step}
                 for other, expression in model.meaning.quantities.items():

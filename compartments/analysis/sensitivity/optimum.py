@@ -12,6 +12,7 @@ import numpy as np
 from compartments.analysis.bifurcation.branches import BranchStability
 from compartments.analysis.bifurcation.following import all_branches, parametrised
 from compartments.analysis.bifurcation.threshold import r0_in, spread
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.sensitivity.elasticities import R0, means_r0
 from compartments.analysis.steady_states.equations import Range, checked_parameter, checked_range
@@ -20,8 +21,6 @@ from compartments.model.errors import AnalysisError, ModelError, listing
 from compartments.model.expressions.expression import Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
-
-_LEVEL = 1e-10
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -80,15 +79,15 @@ def minimise(
         lacks = "R0 is not defined" if means_r0(of) else "No equilibrium is stable"
         raise AnalysisError(f"{lacks} for any {parameter} in this range. Choose another range.")
     best = int(np.nanargmin(curve))
-    level = values[curve <= curve[best] + _LEVEL * abs(curve[best])]
-    if np.ptp(level) > 1e-3 * (ends[1] - ends[0]):
+    level = values[curve <= curve[best] + tol.MARGINAL * abs(curve[best])]
+    if np.ptp(level) > tol.DISTINCT * (ends[1] - ends[0]):
         notes.append(f"It is as low at other values, from {level.min():.6g} to {level.max():.6g}.")
         best = int(
             np.flatnonzero(
-                (values == level.min()) & (curve <= curve[best] + _LEVEL * abs(curve[best]))
+                (values == level.min()) & (curve <= curve[best] + tol.MARGINAL * abs(curve[best]))
             )[0]
         )
-    elif np.isclose(values[best], ends, rtol=0, atol=1e-7 * (ends[1] - ends[0])).any():
+    elif np.isclose(values[best], ends, rtol=0, atol=tol.RELIABLE * (ends[1] - ends[0])).any():
         notes.append("This is an end of the range.")
     value, least = float(values[best]), float(curve[best])
     return Optimum(parameter, str(of), value, least, values, curve, tuple(notes))
@@ -105,10 +104,10 @@ def _with_dips(function: Callable[[float], float], grid: list[float]) -> list[fl
     for n in dips[np.argsort(middle[dips])][:5]:
         low, high = grid[max(n - 1, 0)], grid[min(n + 1, len(grid) - 1)]
         best = minimize_scalar(
-            lambda x: np.nan_to_num(function(float(x)), nan=1e100),
+            lambda x: np.nan_to_num(function(float(x)), nan=tol.HUGE),
             bounds=(low, high),
             method="bounded",
-            options={"xatol": 1e-9 * (high - low)},
+            options={"xatol": tol.SAME_VALUE * (high - low)},
         )
         found += [float(best.x)] * bool(best.fun < middle[n])
     return sorted(found)
@@ -121,7 +120,7 @@ def _at_stable_equilibria(
     slot, (followed, notes) = equations.observed(of), all_branches(equations)
     stretches = [x for branch in followed for x in _stable_stretches(branch, slot)]
     stretches.sort(key=lambda stretch: stretch[0][0])
-    reached, slack, gaps = ends[0], 1e-5 * (ends[1] - ends[0]), []
+    reached, slack, gaps = ends[0], tol.SAME_SOLUTION * (ends[1] - ends[0]), []
     for low, high in [*((x[0][0], x[-1][0]) for x in stretches), (ends[1], ends[1])]:
         if low > reached + slack:
             gaps.append(f"{reached:.6g} to {low:.6g}")

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import AnalysisError, CompartmentsWarning, ModelError, listing
 from compartments.model.expressions.expression import Expression, Term
@@ -18,8 +19,6 @@ from compartments.model.expressions.operations import Array
 from compartments.simulation.sweeps.designs import Design, Values, as_design
 from compartments.simulation.sweeps.result import Sweep
 from compartments.simulation.sweeps.summaries import Summary
-
-_NOISE = 1e-7
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -95,7 +94,7 @@ def prcc(
         )
     # Ranks would make as much of a solver's errors as of a real effect.
     spread, size = np.ptp(outcome[usable], axis=0), np.abs(outcome[usable]).max(axis=0)
-    outputs[:, spread <= _NOISE * size] = 0
+    outputs[:, spread <= tol.RELIABLE * size] = 0
     if not outputs.any():
         raise AnalysisError(f"{label} is the same in every sample, to 7 figures. Widen the ranges.")
     r = _partial_correlations(inputs, outputs)
@@ -146,7 +145,7 @@ def _partial_correlations(inputs: Array, outputs: Array) -> Array:
     slopes = inverse @ (inputs.T @ outputs)
     unexplained = ((outputs - inputs @ slopes) ** 2).sum(axis=0)
     # Where one input explains all, the others would have a ratio of two rounding errors.
-    unexplained = np.maximum(unexplained, 1e-18 * (outputs**2).sum(axis=0))
+    unexplained = np.maximum(unexplained, tol.LEAST_VARIANCE * (outputs**2).sum(axis=0))
     with np.errstate(invalid="ignore"):
         return np.asarray(slopes / np.sqrt(slopes**2 + np.diag(inverse)[:, None] * unexplained))
 

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.modes import leading_modes
 from compartments.analysis.r0.next_generation import next_generation
@@ -71,7 +72,7 @@ def r0_routes(
     entered = np.flatnonzero(abs(f).sum(axis=1))
     additive = len(names) == 1 or (
         len(entered) <= spectra.MOST_DENSE
-        and np.linalg.matrix_rank(spectra.dense(f[entered]), rtol=1e-12) == 1
+        and np.linalg.matrix_rank(spectra.dense(f[entered]), rtol=tol.NEGLIGIBLE) == 1
     )
     parts = parts * numbers.r0 / parts.sum() + 0.0
     return Routes(dict(zip(names, parts.tolist(), strict=True)), numbers.r0, bool(additive))

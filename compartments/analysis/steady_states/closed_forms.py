@@ -14,6 +14,7 @@ import sympy
 from compartments.analysis.algebra.solving import solved
 from compartments.analysis.algebra.tidy import bounded, tidy
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz, named_conditions
 from compartments.analysis.steady_states.linearisation import Linearisation
@@ -108,7 +109,7 @@ class SymbolicEquilibrium(Displayed):
         formulas = {x.name: bounded(known[x], f"The size of {x}") for x in self._rates}
         numbers = [float(value_of(x, self._point.model.constants)) for x in formulas.values()]
         sizes = self._equations.sizes(self._point.state)
-        if not np.allclose(numbers, sizes, rtol=1e-6, atol=1e-14 * sizes.max()):
+        if not np.allclose(numbers, sizes, rtol=tol.SAME_POINT, atol=tol.CANCELLED * sizes.max()):
             raise NoClosedFormError("No formula was found that agrees with the numbers. Use those.")
         return formulas
 

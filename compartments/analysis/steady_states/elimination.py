@@ -25,6 +25,7 @@ from compartments.analysis.algebra.polynomials import (
     Unfinished,
     unknowns_in,
 )
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tapes import dependents
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.model.expressions.operations import Array
@@ -187,7 +188,7 @@ class _Elimination(Polynomials):
             for bits in (80, 240, 720):
                 low, high = _narrowed(coefficients, low, high, bits)
                 a, b = (self.completed(case, {n: end}) for end in (low, high))
-                if np.allclose(a, b, rtol=1e-15, atol=0):
+                if np.allclose(a, b, rtol=tol.ROUNDING, atol=0):
                     yield a
                     break
             else:

@@ -67,7 +67,7 @@ def checked_range(within: Any) -> Range:
         low, high = sorted(float(x) for x in within if not isinstance(within, str))
     except (TypeError, ValueError):
         low = high = math.nan
-    if not (math.isfinite(high - low) and high - low > 1e-9 * abs(high)):
+    if not (math.isfinite(high - low) and high - low > tol.SAME_VALUE * abs(high)):
         raise ModelError(f"{within!r} is not a range. Give two different numbers, as in (0.1, 2).")
     return low, high
 
@@ -193,7 +193,8 @@ class SteadyEquations:
         )
         for other in others:
             if len(other) != len(first) or (
-                len(first) and np.linalg.matrix_rank(np.vstack([first, other]), 1e-7) > len(first)
+                len(first)
+                and np.linalg.matrix_rank(np.vstack([first, other]), tol.RELIABLE) > len(first)
             ):
                 raise AnalysisError(
                     f"What the model conserves changes with {listing(self.free)}. Rescale the "
@@ -258,7 +259,7 @@ class SteadyEquations:
             own = system.lags == lag
             here = slopes(self.clock, y, z)[0, own]
             there = slopes(self.clock, y * (1 + y / y.max()), np.where(own, z, 1.7 * z))[0, own]
-            if not np.allclose(here, there, rtol=1e-9, atol=0):
+            if not np.allclose(here, there, rtol=tol.AGREE, atol=0):
                 raise AnalysisError(
                     "Without its delays the model conserves a total, and with them it conserves "
                     "none, so where it settles depends on the whole run. Write the delayed flow "
@@ -345,12 +346,13 @@ class SteadyEquations:
         """The largest difference of gains and losses over their sum; NaN where it is undefined."""
         gains, losses = self.traffic(x)
         with np.errstate(all="ignore"):
-            return np.asarray((np.abs(gains - losses) / (gains + losses + 1e-300)).max(axis=0))
+            return np.asarray((np.abs(gains - losses) / (gains + losses + tol.TINY)).max(axis=0))
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
         """The residual and its Jacobian. For many points, the first axis of each is the case."""
         x = self.values(u)
         (gains, losses), (by_gains, by_losses) = self.traffic(x), self.traffic_slopes(x)
+        # An empty compartment with no traffic is balanced: 1/1 gives it a residual of 0.
         idle = (gains == 0) & (losses == 0)
         gains, losses = (gains + idle).T, (losses + idle).T
         with np.errstate(all="ignore"):
@@ -369,7 +371,7 @@ class SteadyEquations:
         for n in self.counters if len(laws) > len(self.laws) else ():
             wanted = np.equal(self.counters, n) * 1.0
             law = np.linalg.lstsq(laws[:, self.counters].T, wanted)[0] @ laws
-            if np.allclose(law[self.counters], wanted, atol=1e-9):
+            if np.allclose(law[self.counters], wanted, atol=tol.AGREE):
                 total = self._total(law.round(12), everything)
                 found[self.structure.states[n]] = total, float(self.initial[n])
         return found
@@ -379,7 +381,7 @@ class SteadyEquations:
         sizes = dict(zip(self.names, (x[: self.size] + 0.0).tolist(), strict=True))
         for name, (total, initial) in self.fixed_counters.items():
             size = initial - float(self.evaluate([total], x)[0])
-            sizes[name] = size if abs(size) > 1e-12 * self.scale.max() else 0.0
+            sizes[name] = size if abs(size) > tol.NEGLIGIBLE * self.scale.max() else 0.0
         return {name: sizes[name] for name in self.structure.states if name in sizes}
 
     def observed(self, quantity: Term) -> int:

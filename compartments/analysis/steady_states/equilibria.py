@@ -52,14 +52,15 @@ def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equil
 def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibria:
     searcher = search.FaceSearch(equations)
     points, exact, notes = list(searcher.points().T), None, list[str]()
-    regular = (u for u in points if search.softest(equations, u)[0] > 1e-6)
+    # The proof is trusted only if it has each well-conditioned point that the search found.
+    regular = (u for u in points if search.softest(equations, u)[0] > tol.SAME_POINT)
     if prove:
         from compartments.analysis.steady_states.elimination import exact_states
 
         exact = exact_states(equations)
     proven = [equations.point(x) for x in exact or ()]
     if exact is not None and all(
-        any(search.distance(u, v) < 1e-5 for v in proven) for u in regular
+        any(search.distance(u, v) < tol.SAME_SOLUTION for v in proven) for u in regular
     ):
         complete, states = True, [(x, True) for x in exact]
     else:
@@ -70,9 +71,10 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
     open_choice = continuum or len(equations.laws) or equations.fixed_counters
     of_r0 = _state_of_r0(equations) if open_choice else {}
     if of_r0 and equations.imbalance(equations.sizes(of_r0)) > tol.STEADY:
+        where = described({name: of_r0[name] for name in equations.names})
         notes.append(
-            f"R0 is found at {described({name: of_r0[name] for name in equations.names})}, with everybody "
-            "returned to the susceptible classes. That state has other conserved totals than these."
+            f"R0 is found at {where}, with everybody returned to the susceptible classes. That "
+            "state has other conserved totals than these."
         )
         of_r0 = {}
     if continuum:
@@ -194,10 +196,13 @@ def _equilibrium(
             notes.append("With delays, the eigenvalues are the rightmost characteristic roots.")
             spectrum = _rightmost(spectrum, count)
     stable = spectrum.stable
-    if spectrum is not UNDEFINED and search.softest(equations, equations.point(x))[0] < 1e-7:
+    if (
+        spectrum is not UNDEFINED
+        and search.softest(equations, equations.point(x))[0] < tol.RELIABLE
+    ):
         # At a multiple root the state has half the usual digits, and so has its zero eigenvalue.
         least, rest = np.abs(spectrum.roots).min(initial=np.inf), spectrum.without_zeros(1)
-        if least < 1e-6 * np.abs(rest.roots).min(initial=np.inf):
+        if least < tol.SAME_POINT * np.abs(rest.roots).min(initial=np.inf):
             stable = False if rest.unstable else None
     roots = spectrum.roots[np.isfinite(spectrum.roots)]
     return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x)
@@ -210,7 +215,7 @@ def _on_a_switch(linear: Linearisation) -> bool:
         return False
     units = equations.units_at(x)
     nudge = (
-        1e-10
+        tol.MARGINAL
         * units
         * np.random.default_rng(0).uniform(0.5, 1, len(x))
         * ((x != 0) | equations.signed)
@@ -219,7 +224,7 @@ def _on_a_switch(linear: Linearisation) -> bool:
     return bool(
         (
             np.abs(above - below).sum(axis=1)
-            > 1e-5 * (np.abs(above).sum(axis=1) + linear.rates * units)
+            > tol.SAME_SOLUTION * (np.abs(above).sum(axis=1) + linear.rates * units)
         ).any()
     )
 
@@ -385,10 +390,14 @@ def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
                 raise ModelError(f"at= gives {name} the size {size!r}. Give a number.")
             sizes = np.array([each.state[name] for each in found])
             gaps += np.abs(sizes - size) / (max(np.abs(sizes).max(), abs(size)) or 1)
-        options = [each for each, gap in zip(found, gaps, strict=True) if gap <= gaps.min() + 1e-12]
+        options = [
+            each
+            for each, gap in zip(found, gaps, strict=True)
+            if gap <= gaps.min() + tol.NEGLIGIBLE
+        ]
     if len(options) > 1:
         sizes = np.array([list(each.state.values()) for each in options])
-        spread = np.ptp(sizes, axis=0) / np.abs(sizes).max(axis=0).clip(1e-300)
+        spread = np.ptp(sizes, axis=0) / np.abs(sizes).max(axis=0).clip(tol.TINY)
         name = list(options[0].state)[int(spread.argmax())]
         choices = (f"at={{{name!r}: {each.state[name]:.7g}}}" for each in options)
         raise AnalysisError(

@@ -23,7 +23,6 @@ from compartments.model.errors import ConvergenceError
 from compartments.model.expressions.operations import Array
 
 MOST_UNKNOWNS = 1500
-_ROUNDING, _TRACE = 1e-13, 1e-150
 
 
 @attrs.frozen(eq=False)
@@ -89,6 +88,8 @@ class Characteristic:
     def reach(self, left: float) -> float:
         """About the largest frequency of a root whose real part is ``left`` or more."""
         count = 12 if len(self.lags) == 1 else 40
+        # On a vertical line each exp(-s lag) goes round a circle. The phases sample those circles,
+        # at speeds that never keep step.
         turns = np.outer(np.arange(count + 1) / count, 1 + 17.618034 * np.arange(len(self.lags)))
         phases = np.exp(np.pi * 1j * turns - left * self.lags)
         values = np.linalg.eigvals(self.present + np.tensordot(phases, self.past, 1))
@@ -98,6 +99,7 @@ class Characteristic:
         """Every root right of the axis, and ``count`` or more in all if there are so many."""
         longest, read = self.lags.max(), np.flatnonzero(self.past.any(axis=(0, 1)))
         most = (MOST_UNKNOWNS - len(self.present)) // len(read)
+        # A wave of frequency w over the history needs about 0.8 w lag nodes, and a dozen to spare.
         nodes = int(12 + 0.8 * longest * self.reach(0.0))
         if nodes > most:
             raise ConvergenceError(
@@ -125,7 +127,8 @@ class Characteristic:
         matrix[size:, history] = np.kron(derivative[1:] * 2 / self.lags.max(), np.eye(width))
         for lag, past in zip(self.lags, self.past, strict=True):
             gaps = 1 - 2 * lag / self.lags.max() - points
-            shares = weights / np.where(gaps == 0, 1e-100, gaps)
+            # Barycentric interpolation. A lag that falls on a node gives that node all the weight.
+            shares = weights / np.where(gaps == 0, tol.TRACE, gaps)
             matrix[:size, history] += np.kron(shares / shares.sum(), past[:, read])
         return matrix
 
@@ -167,10 +170,10 @@ class Characteristic:
         good &= np.abs(roots - guesses) < 0.3 / longest + tol.DISTINCT * size
         # Far left, or at a multiple root, a guess can be exact although its step is not short.
         singular = np.linalg.svd(self(guesses[~good]), compute_uv=False)
-        exact = np.flatnonzero(~good)[singular[:, -1] < 1e-17 * singular[:, 0]]
+        exact = np.flatnonzero(~good)[singular[:, -1] < tol.EXACTLY_SINGULAR * singular[:, 0]]
         exact = exact[guesses[exact].real * longest > -10]
         roots[exact], good[exact] = guesses[exact], True
-        if (guesses[~good].real > 1e-6 * size[~good]).any():
+        if (guesses[~good].real > tol.SAME_POINT * size[~good]).any():
             raise ConvergenceError("A characteristic root did not converge. Use a shorter lag.")
         roots = np.concatenate([roots[good], roots[good & (guesses.imag > 0)].conj()])
         return roots[np.argsort(-roots.real)]
@@ -195,11 +198,11 @@ class Linearisation:
         self.empty = (x[:size] == 0) & ~equations.signed
         #: Where derivatives are taken: a rate that switches at 0 counts on its positive side.
         self._inside = x.copy()
-        self._inside[np.flatnonzero(self.empty)] = _TRACE * equations.switches
+        self._inside[np.flatnonzero(self.empty)] = tol.TRACE * equations.switches
         self.jacobian = _without_traces(equations.jacobian(self._inside)[:size, :size])
         if equations.switches:
             before, after = (equations.evaluate(equations.outputs, at) for at in (x, self._inside))
-            if not (np.abs(after - before) < _TRACE**0.9).all():
+            if not (np.abs(after - before) < tol.OF_A_TRACE).all():
                 self.jacobian[:] = np.nan
         gains, losses = (np.abs(each.diagonal()) for each in equations.traffic_slopes(x))
         #: The size of each diagonal entry before its terms cancel.
@@ -247,7 +250,9 @@ class Linearisation:
             return self.jacobian, np.arange(equations.size)
         # The fullest compartments go, so that the empty ones keep their block of the matrix.
         weights = np.abs(self.x[: equations.size])
-        order = qr(laws * (weights + 1e-9 * (weights.max() or 1)), mode="r", pivoting=True)[1]
+        order = qr(laws * (weights + tol.SINGULAR * (weights.max() or 1)), mode="r", pivoting=True)[
+            1
+        ]
         gone, kept = order[: len(laws)], np.sort(order[len(laws) :])
         rows = self.jacobian[kept]
         return rows[:, kept] - rows[:, gone] @ np.linalg.solve(laws[:, gone], laws[:, kept]), kept
@@ -274,12 +279,13 @@ class Linearisation:
             elif part is not None and len(part.lags):
                 found = part.roots(count + zeros)
                 margin = np.full(
-                    len(found), (1e-8 if zeros else 1e-11) * (rate + 1 / part.lags[-1])
+                    len(found),
+                    (tol.HALF_DIGITS if zeros else tol.SOLVED_NOISE) * (rate + 1 / part.lags[-1]),
                 )
             else:
                 found, margin = _eigenvalues(whole.present[block][:, block], rate)
             roots.append(found)
-            margins.append(margin + 1e-10 * np.abs(found))
+            margins.append(margin + tol.MARGINAL * np.abs(found))
         values = np.concatenate(roots)
         order = np.lexsort((-values.imag, -values.real))
         return Spectrum(values[order], np.concatenate(margins)[order]).without_zeros(zeros)
@@ -293,16 +299,19 @@ def response(matrix: Array, pushes: Array, units: Array) -> Array:
     matrix, pushes = matrix / rows, pushes / rows
     finite = np.isfinite(pushes).all(axis=0)
     pushes = np.where(finite, pushes, 0.0)
-    x, _, rank, _ = np.linalg.lstsq(matrix, -pushes, rcond=1e-13)
-    sizes = np.abs(pushes).max(axis=0, initial=0) + 1e-6 * np.abs(x).max(axis=0, initial=0)
-    solved = finite & (np.abs(matrix @ x + pushes).max(axis=0, initial=0) <= 1e-7 * sizes)
+    x, _, rank, _ = np.linalg.lstsq(matrix, -pushes, rcond=tol.MATRIX_NOISE)
+    # Least squares always answers, so its answer is checked against the equations.
+    sizes = np.abs(pushes).max(axis=0, initial=0) + tol.SAME_POINT * np.abs(x).max(
+        axis=0, initial=0
+    )
+    solved = finite & (np.abs(matrix @ x + pushes).max(axis=0, initial=0) <= tol.RELIABLE * sizes)
     if rank < len(units):
         solved &= sizes == 0
     return np.where(solved, x * units[:, None], np.nan)
 
 
 def _without_traces(matrix: Array) -> Array:
-    return np.where(np.abs(matrix) < _TRACE**0.9, 0.0, matrix)
+    return np.where(np.abs(matrix) < tol.OF_A_TRACE, 0.0, matrix)
 
 
 def _blocks(links: Array) -> list[Any]:
@@ -319,8 +328,10 @@ def _eigenvalues(matrix: Array, rate: float) -> tuple[Any, Array]:
     from scipy.linalg import eig, matrix_balance
 
     if len(matrix) == 1:
-        return matrix[0].astype(complex), np.array([10 * _ROUNDING * rate])
+        return matrix[0].astype(complex), np.array([10 * tol.MATRIX_NOISE * rate])
     matrix = matrix_balance(matrix, permute=False)[0]
     values, left, right = eig(matrix, left=True, check_finite=False)
-    alignment = np.abs((left.conj() * right).sum(axis=0)).clip(_ROUNDING**0.5)
-    return values, _ROUNDING * max(rate, np.abs(matrix).max()) / alignment
+    # An eigenvalue's condition number is one over the cosine between its two vectors. A defective
+    # one has cosine 0, and moves by the square root of the error.
+    alignment = np.abs((left.conj() * right).sum(axis=0)).clip(tol.MATRIX_NOISE**0.5)
+    return values, tol.MATRIX_NOISE * max(rate, np.abs(matrix).max()) / alignment

@@ -18,6 +18,12 @@ from compartments.analysis.steady_states.equations import SteadyEquations, betwe
 from compartments.model.expressions.operations import Array
 
 MOST_FACES = 128
+#: A rate with cases is also tried at sizes far to either side of its switch.
+_ACROSS_SWITCHES = 1, 1e-9, 1e9
+#: Distances from a state at which another may lie: the first is for a pair about to meet at a fold.
+_SIDESTEPS = 0.003, 0.05, 0.5, 2, 5
+#: The share of its usual size that an empty infected compartment starts with, so that it spreads.
+_FIRST_CASES = 1e-3
 _WORK = 1_500_000  # starts times the square of the size
 
 
@@ -66,7 +72,7 @@ def distance(a: Array, b: Array) -> Any:
         return np.where(a == b, 0.0, np.abs(a - b)).max(axis=0)
 
 
-def distinct(points: Array, tolerance: float = 1e-6) -> Array:
+def distinct(points: Array, tolerance: float = tol.SAME_POINT) -> Array:
     """The first of each set of columns that agree."""
     kept = [points[:, :0]]
     while points.size:
@@ -108,7 +114,7 @@ class FaceSearch:
     def closures(self, faces: Any) -> Any:
         """Add to each face (a column) the compartments that it is bound to fill."""
         equations, faces = self.equations, faces | self.equations.signed[:, None]
-        factors = np.tile([1, 1e-9, 1e9] if equations.switches else [1], faces.shape[1])
+        factors = np.tile(_ACROSS_SWITCHES if equations.switches else [1], faces.shape[1])
         copies = len(factors) // faces.shape[1]
         sizes = equations.scale[:, None] * self.random.uniform(0.5, 2, (self.size, len(factors)))
         while True:
@@ -121,7 +127,7 @@ class FaceSearch:
                 )
             gains, losses = gains[: self.size], losses[: self.size]
             with np.errstate(invalid="ignore"):
-                moving = np.abs(gains - losses) > 1e-14 * (gains + losses) + tol.NO_FLOW
+                moving = np.abs(gains - losses) > tol.CANCELLED * (gains + losses) + tol.NO_FLOW
             filled = faces | moving.reshape(self.size, -1, copies).all(axis=2)
             if (filled == faces).all():
                 return faces
@@ -161,7 +167,9 @@ class FaceSearch:
         """Where the dynamics lead from the initial state, without infection and with it."""
         equations, found = self.equations, []
         initial = equations.initial[equations.active]
-        seeded = np.where(self.infected, np.maximum(initial, 1e-3 * equations.scale), initial)
+        seeded = np.where(
+            self.infected, np.maximum(initial, _FIRST_CASES * equations.scale), initial
+        )
         for start in (self.healthy, seeded):
             u = self._with_parameters(start[:, None])[:, 0]
             system = equations.system.with_values(equations.arguments(equations.values(u))[3])
@@ -205,7 +213,7 @@ class FaceSearch:
         levels = np.linspace(-20, 8, 8)[:, None]
         for u in points.T[first :: 1 + (points.shape[1] - first) // 16]:
             direction, occupied = softest(equations, u)[1], np.isfinite(u)
-            starts += [u + s * x * direction for s in (-1, 1) for x in (0.003, 0.05, 0.5, 2, 5)]
+            starts += [u + s * x * direction for s in (-1, 1) for x in _SIDESTEPS]
             starts += [(u + v) / 2 for v in points.T[:16] if 0 < distance(u, v) < np.inf]
             for face in faces.T:
                 fills = usual + levels if (face & ~occupied).any() else usual[None]
@@ -235,7 +243,7 @@ def is_rounding_artefact(equations: SteadyEquations, u: Array) -> bool:
     values = dict(zip(slots, equations.evaluate(slots, x).tolist(), strict=True))
     least = least_terms(tape, values, dependents(tape, equations.outputs, equations.inputs))
     terms = np.array([least[slot] for slot in equations.outputs])
-    return bool(((terms > 0) & (terms < 1e-10 * equations.traffic(x)[0])).any())
+    return bool(((terms > 0) & (terms < tol.MARGINAL * equations.traffic(x)[0])).any())
 
 
 def on_continuum(equations: SteadyEquations, u: Array) -> bool:
@@ -244,7 +252,10 @@ def on_continuum(equations: SteadyEquations, u: Array) -> bool:
     if least > tol.SINGULAR or is_rounding_artefact(equations, u):
         return False
     starts = u[:, None] + np.outer(direction, [0.1, -0.1])
-    return bool((distance(steady_points(equations, starts, steps=8), u[:, None]) > 1e-3).any())
+    # From a step along the null direction, Newton's method returns only to an isolated point.
+    return bool(
+        (distance(steady_points(equations, starts, steps=8), u[:, None]) > tol.DISTINCT).any()
+    )
 
 
 def undefined_states(search: FaceSearch) -> list[Array]:

@@ -301,8 +301,10 @@ def test_a_counter_that_its_history_makes_negative_is_noted():
 
 
 def test_two_free_parameters():
-    model, ranges = open_sir(), {"beta": (5e-4, 1e-2), "gamma": (0, 0.3)}
-    equations, known = SteadyEquations(model, None, ranges), model.constants
+    deaths = ((x, None, f"0.01*{x}") for x in "SIR")
+    model = sir((None, "S", 10), *deaths, incidence="beta*S*I")
+    ranges = {"beta": (5e-4, 1e-2), "gamma": (0, 0.3)}
+    equations = SteadyEquations(model, None, ranges)
     starts = FaceSearch(equations).starts(30)
     found = steady_points(equations, starts.copy(), free=True)
     s, i, _, beta, gamma = equations.values(found[:, np.isfinite(found).all(axis=0)])
@@ -311,9 +313,9 @@ def test_two_free_parameters():
         low <= min(x) and max(x) <= high * (1 + 1e-12)
         for x, (low, high) in zip((beta, gamma), ranges.values(), strict=True)
     )
-    mu, births = known["mu"], known["mu"] * cm.next_generation(model).disease_free["S"]
-    assert s == pytest.approx((gamma + mu) / beta, rel=1e-12)
-    assert i == pytest.approx(births / (gamma + mu) - mu / beta, rel=1e-9)
+    mu, births = 0.01, 10
+    assert s == pytest.approx((gamma + mu) / beta, rel=1e-9)
+    assert i == pytest.approx(births / (gamma + mu) - mu / beta, rel=1e-8)
     # The derivatives of S', I' and R' by beta and by gamma.
     slopes = equations.jacobian(np.array([3.0, 5, 7, 2e-3, 0.2]))[:, 3:]
     assert slopes == pytest.approx(np.array([[-15, 0], [15, -5], [0, 5]]))

@@ -271,7 +271,9 @@ class _BlockSolution:
 
 def _cancels(values: Broadcast, terms: list[tuple[float, int]]) -> Any:
     net = total(weight * values[slot] for weight, slot in terms)
-    return np.abs(net) <= 1e-14 * total(abs(weight) * values.gross(slot) for weight, slot in terms)
+    return np.abs(net) <= tol.CANCELLED * total(
+        abs(weight) * values.gross(slot) for weight, slot in terms
+    )
 
 
 def stacked(rows: list[list[Any]]) -> Array:
@@ -287,8 +289,11 @@ def _linear_steady_state(matrix: list[list[Any]], inflow: list[Any]) -> tuple[An
     matrices = stacked(matrix)
     finite = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
     growth = np.linalg.eigvals(np.where(finite, matrices, 0)).real.max(axis=-1)
-    stable = growth[..., None, None] < -1e-13 * np.abs(matrices).max(axis=(-2, -1), keepdims=True)
+    # One singular matrix would fail the whole stack, so the others stand in as the identity.
+    stable = growth[..., None, None] < -tol.MATRIX_NOISE * np.abs(matrices).max(
+        axis=(-2, -1), keepdims=True
+    )
     solvable = np.where(stable, -matrices, np.eye(len(inflow)))
     sizes = np.linalg.solve(solvable, stacked([[x] for x in inflow]))[..., 0]
-    sizes[np.abs(sizes) < 1e-15 * np.abs(sizes).max(axis=-1, keepdims=True)] = 0
+    sizes[np.abs(sizes) < tol.ROUNDING * np.abs(sizes).max(axis=-1, keepdims=True)] = 0
     return np.where(stable[..., 0, 0] | (growth > 0), growth, 0), list(np.moveaxis(sizes, -1, 0))

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 
 from compartments.analysis.algebra.tidy import bounded, factored, tidy
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.disease_free import DiseaseFree
 from compartments.analysis.r0.symbolic import matrices
 from compartments.analysis.r0.symbolic.state import SymbolicState
@@ -144,7 +145,9 @@ class SymbolicNextGeneration(Displayed):
     ) -> None:
         computed = np.array([float(value_of(x, values or self.values)) for x in formulas])
         expected = np.ravel(np.asarray(numbers, dtype=float))
-        if not np.allclose(computed, expected, rtol=1e-7, atol=1e-15 * np.abs(expected).max()):
+        if not np.allclose(
+            computed, expected, rtol=tol.RELIABLE, atol=tol.ROUNDING * np.abs(expected).max()
+        ):
             raise NoClosedFormError(
                 f"No formula was found for {what} that agrees with its numbers. Use the numbers."
             )
@@ -205,7 +208,7 @@ class SymbolicNextGeneration(Displayed):
         if self.notes or any(self._numbers.free.pinned.values()):
             return  # the formula is already said to be tied to these values
         values = {k: x for k, x in numbers.model.constants.items() if k in numbers.model.parameters}
-        moved = {name: x * random.uniform(1 - 1e-4, 1) for name, x in values.items()}
+        moved = {name: x * random.uniform(1 - tol.NUDGE, 1) for name, x in values.items()}
         try:
             nearby = self._again(numbers.model.with_parameters(moved))
         except CompartmentsError:

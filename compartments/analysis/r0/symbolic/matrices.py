@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from compartments.analysis.algebra.tidy import bounded, tidy
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.algebra import Formula, value_of
 from compartments.model.errors import NoClosedFormError
 
@@ -71,8 +72,8 @@ def generic_rank(matrix: Formula, values: Values) -> int:
         numbers = np.array([[float(value_of(x, moved)) for x in row] for row in matrix.tolist()])
         if np.isfinite(numbers).all():
             for axis in (0, 1):
-                numbers /= np.abs(numbers).max(axis=axis, keepdims=True).clip(1e-300)
-            ranks.append(int(np.linalg.matrix_rank(numbers, tol=1e-11)))
+                numbers /= np.abs(numbers).max(axis=axis, keepdims=True).clip(tol.TINY)
+            ranks.append(int(np.linalg.matrix_rank(numbers, tol=tol.SOLVED_NOISE)))
     return max(ranks, default=matrix.rows)
 
 

@@ -9,6 +9,7 @@ from fractions import Fraction
 import sympy
 
 from compartments.analysis.algebra.tidy import MOST_NODES, factored, size, tidy
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.disease_free import DiseaseFree
 from compartments.analysis.r0.seed import Population, populations, returned_to_susceptible
 from compartments.analysis.r0.transit import in_transit
@@ -55,11 +56,14 @@ class SymbolicState:
             self.notes.append(text)
 
     def vanishes(self, formula: Formula) -> bool:
-        return bool(abs(value_of(formula, self.values)) <= 1e-8 * _magnitude(formula, self.values))
+        return bool(
+            abs(value_of(formula, self.values))
+            <= tol.HALF_DIGITS * _magnitude(formula, self.values)
+        )
 
     def on_its_branch(self, formula: Formula) -> Formula:
         """Settle each min, max or case that reads the state, just beside the disease-free state."""
-        beside = self.values | dict.fromkeys(self.model.infected, 1e-100)
+        beside = self.values | dict.fromkeys(self.model.infected, tol.TRACE)
 
         def settle(choice: Formula) -> Formula:
             if not any(x.name in self.model.compartments for x in choice.free_symbols):
@@ -113,7 +117,9 @@ class SymbolicState:
         model = self.model
 
         def equals(other: Population, value: float) -> bool:
-            return math.isclose(sum(model.initial[x] for x in other.members), value, rel_tol=1e-12)
+            return math.isclose(
+                sum(model.initial[x] for x in other.members), value, rel_tol=tol.NEGLIGIBLE
+            )
 
         free = self.free.subsystem
         conserved = {free.system.states[n] for n in free.free[free.laws.any(axis=0)]}
@@ -156,7 +162,8 @@ class SymbolicState:
         for law in self.free.subsystem.laws:
             weights = [Fraction(x).limit_denominator(12) for x in law]
             if all(
-                abs(weight - x) <= 1e-9 * abs(x) for weight, x in zip(weights, law, strict=True)
+                abs(weight - x) <= tol.AGREE * abs(x)
+                for weight, x in zip(weights, law, strict=True)
             ):
                 pairs = zip(map(sympy.Rational, weights), active, strict=True)
                 yield sympy.Add(*(weight * (counted[x] - seed[x.name]) for weight, x in pairs))
