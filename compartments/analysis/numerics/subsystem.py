@@ -193,24 +193,27 @@ class Subsystem:
         return np.where(x != 0, np.abs(x), self.scale[:, None])
 
     def _linearised(self, totals: Array, x: Array) -> tuple[Array, Array]:
-        (net, gross), jacobians, (own, laws) = self.balance(x), self.jacobian(x), self.totals(x)
-        residual = np.vstack([net, own - totals[:, None]])
-        # Rounding the sizes alone would leave a residual in proportion to these.
-        slopes = np.concatenate([jacobians, laws], axis=1)
-        traffic = np.einsum("bij,jb->ib", np.abs(slopes), np.abs(x))
+        (residual, gross), slopes, sizes = self.balance(x), self.jacobian(x), np.abs(x)
+        if len(totals):
+            own, laws = self.totals(x)
+            residual = np.concatenate([residual, own - totals[:, None]])
+            slopes = np.concatenate([slopes, laws], axis=1)
+        # Rounding the sizes alone would leave a residual in proportion to this.
+        traffic = np.einsum("bij,jb->ib", np.abs(slopes), sizes)
         traffic[: len(gross)] += gross
-        error = (np.abs(residual) / np.nan_to_num(traffic).clip(tol.TINY)).max(axis=0, initial=0)
-        slopes *= self._units(x).T[:, None, :]
-        usable = np.isfinite(error + slopes.sum(axis=(1, 2))) & (np.abs(x) < tol.HUGE).all(axis=0)
+        error = (np.abs(residual) / np.fmax(traffic, tol.TINY)).max(axis=0)
+        # With columns and rows of one size, only a true loss of rank looks like one.
+        slopes = slopes * self._units(x).T[:, None, :]
+        rows = np.abs(slopes).max(axis=2)
+        rows[rows == 0] = 1
+        slopes, residual = slopes / rows[..., None], residual.T / rows
+        moving = np.isfinite(error + rows.sum(axis=1)) & (error > 0) & (sizes.max(0) < tol.HUGE)
+        if moving.all():
+            return error, shortest_step(slopes, residual)
         # A point with no derivative stands if it is steady already.
         step = np.where(error < tol.BALANCED, 0.0, np.nan) * np.ones_like(x)
-        if (moving := usable & (error > 0)).any():
-            # With rows and columns of one size, only a true loss of rank looks like one.
-            rows = np.abs(slopes[moving]).max(axis=2)
-            rows[rows == 0] = 1
-            step[:, moving] = shortest_step(
-                slopes[moving] / rows[..., None], residual.T[moving] / rows
-            )
+        if moving.any():
+            step[:, moving] = shortest_step(slopes[moving], residual[moving])
         return error, step
 
     def _moved(self, x: Array, step: Array) -> Array:

@@ -36,13 +36,14 @@ def steady_points(
     def linearised(u: Array) -> tuple[Array, Array]:
         residual, slopes = equations.linearised(u)
         usable = np.isfinite(residual.sum(axis=1) + slopes[..., :count].sum(axis=(1, 2)))
-        step = np.zeros_like(u)
-        step[:count, usable] = damped_step(slopes[usable, :, :count], residual[usable])
+        # Choosing columns copies them, so it is done only if some start is lost.
+        step, kept = np.zeros_like(u), slice(None) if usable.all() else usable
+        step[:count, kept] = damped_step(slopes[kept, :, :count], residual[kept])
         return np.where(usable, np.abs(residual).max(axis=1), np.nan), step
 
     def within_ranges(u: Array, step: Array) -> Array:
         u = u - step
-        u[size:count] = u[size:count].clip(*equations.limits[: count - size].T[..., None])
+        u[size:] = u[size:].clip(*equations.limits.T[..., None])
         return u
 
     stopping = Stopping(
@@ -52,7 +53,7 @@ def steady_points(
         longest=3.0,  # a factor of 20 in a size
         faded=tol.NEGLIGIBLE,
     )
-    return np.asarray(newton(linearised, u, stopping, within_ranges)[0])
+    return np.asarray(newton(linearised, u, stopping, within_ranges if free else np.subtract)[0])
 
 
 def softest(equations: SteadyEquations, u: Array) -> tuple[float, Array]:
