@@ -24,6 +24,7 @@ from compartments import builders, library, viz
 INTERNAL = {
     cm.Model: ("meaning", "shared", "resolve"),
     cm.Expression: ("children", "with_children", "walk", "rewrite"),
+    cm.NextGeneration: ("free", "slopes", "f", "v"),
 }
 SECTIONS = {
     "model": "Models",
