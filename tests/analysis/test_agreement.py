@@ -86,6 +86,19 @@ def test_a_count_of_cases_is_not_negative_without_infection():
     assert cm.equilibria(model)[0].state == {"S": 1000, "I": 0, "R": 0, "C": 0}
 
 
+def test_an_isolated_equilibrium_keeps_the_count_that_a_run_reaches():
+    # R0's state returns those in D to the hosts, but only V ever fills D.
+    flows = (
+        (None, "S", 5),
+        ("S", None, "0.02*S"),
+        ("R", None, "R"),
+        ("V", "D", "V"),
+        ("I", "D", "0*I"),
+    )
+    model = sir(*flows, sizes={"V": 20, "D": 4}, incidence="1e-5*S*I")
+    assert cm.equilibria(model)[0]["D"] == approx(24)
+
+
 def test_a_continuum_without_an_r0_has_no_negative_count_either():
     flows = ("S", "I", "S*I/N"), ("I", None, "0.2*I"), ("S", "R", "0.15*S"), (None, "C", "S*I/N")
     sizes, total = {"S": 990, "I": 0.01, "R": 0, "C": 0}, {"N": "S + I + R"}

@@ -125,12 +125,10 @@ def _named(
 ) -> dict[str, float]:
     """The sizes by name. A total ties a counter to the rest only where a run can get to."""
     state = equations.state(x)
+    unreached = _negative(equations, state)
     if of_r0 and np.allclose(x, equations.sizes(of_r0), rtol=tol.AGREE, atol=0):
-        return {name: of_r0[name] for name in state} | dict(
-            zip(equations.names, x.tolist(), strict=True)
-        )
-    unreached = [] if isolated else _negative(equations, state)
-    return state | {name: equations.model.initial[name] for name in unreached}
+        return state | {name: of_r0[name] for name in (unreached if isolated else state)}
+    return state if isolated else state | {x: equations.model.initial[x] for x in unreached}
 
 
 def _state_of_r0(equations: SteadyEquations) -> dict[str, float]:
