@@ -21,6 +21,7 @@ from compartments.analysis.algebra.polynomials import (
     unknowns_in,
 )
 from compartments.analysis.algebra.tidy import expanded_terms
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.algebra import Formula, value_of
 from compartments.model.errors import NoClosedFormError
 
@@ -32,7 +33,7 @@ def solved(
 ) -> dict[Formula, Formula]:
     """Each unknown as a formula, by linear steps and at most one quadratic one."""
     try:
-        return _Solver(equations, unknowns, values).formulas() if unknowns else {}
+        return _ClosedFormElimination(equations, unknowns, values).formulas() if unknowns else {}
     except Unfinished:
         raise NoClosedFormError(
             "Linear steps and one quadratic, of modest size, do not solve for this equilibrium. "
@@ -61,7 +62,7 @@ def by_sizes(formula: Formula, varies: Any) -> dict[Formula, Formula]:
     return {sizes: x for sizes, x in found.items() if x != 0}
 
 
-class _Solver(Polynomials):
+class _ClosedFormElimination(Polynomials):
     def __init__(
         self, equations: list[Formula], unknowns: list[Formula], values: Mapping[str, float]
     ) -> None:
@@ -114,7 +115,7 @@ class _Solver(Polynomials):
             float(c) * math.prod(x**k for x, k in zip(self.numbers, term, strict=True))
             for term, c in polynomial.items()
         ]
-        return sum(terms) if abs(sum(terms)) > 1e-10 * sum(map(abs, terms)) else 0.0
+        return sum(terms) if abs(sum(terms)) > tol.MARGINAL * sum(map(abs, terms)) else 0.0
 
     def factors(self, polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
         if len(polynomial) > _MOST_TERMS:

@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from compartments.analysis.bifurcation import normal_forms
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tracing import Curve, regularity
-from compartments.analysis.numerics.zeros import Scan, SignChange
-from compartments.analysis.steady_states.equilibria import STABILITY
+from compartments.analysis.numerics.zeros import SignChange, SignScan
+from compartments.analysis.steady_states.equations import SteadyEquations
+from compartments.analysis.steady_states.equilibria import STABILITY, along
 from compartments.analysis.steady_states.linearisation import Linearisation, Spectrum
 from compartments.model.display import Block, Displayed, Table
-from compartments.model.errors import AnalysisError, unknown
+from compartments.model.errors import AnalysisError
 from compartments.model.expressions.expression import Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
-from compartments.model.selection import asked_for
 
 MOST_TURNS = 1500
 
@@ -78,31 +79,18 @@ def runs(stability: Sequence[str]) -> list[tuple[str, slice]]:
 
 def stretches(values: Array, stability: Sequence[str]) -> str:
     """Each stretch of one stability in words, with the values at which it turns round."""
-    values, texts = np.where(np.abs(values) < 1e-9 * np.ptp(values), 0.0, values), []
+    values, texts = np.where(np.abs(values) < tol.SAME_VALUE * np.ptp(values), 0.0, values), []
     for word, part in runs(stability):
         shown = [float(x) for x, _ in itertools.groupby(f"{x:.6g}" for x in values[part])]
         turns = [
             b for a, b, c in zip(shown, shown[1:], shown[2:], strict=False) if (b - a) * (c - b) < 0
         ]
         # Close to a homoclinic orbit the value wavers by its own error.
-        turns = [x for x in turns if abs(x - shown[-1]) > 1e-3 * np.ptp(values)][:4]
+        turns = [x for x in turns if abs(x - shown[-1]) > tol.DISTINCT * np.ptp(values)][:4]
         stops = " to ".join(f"{x:g}" for x in (shown[0], *turns, shown[-1]))
         still = shown[0] == shown[-1] and not turns
         texts.append(f"{word} at {shown[0]:g}" if still else f"{word} from {stops}")
     return "; ".join(texts)
-
-
-def along(model: Model, varied: dict[str, Array], quantity: Term) -> Array:
-    """An expression's value where some compartments and parameters take these values."""
-    resolved, values = model.resolve(asked_for(quantity)), {**model.constants, **varied}
-    needed = model.reads(resolved)
-    for name in needed & model.compartments.keys() - varied.keys():
-        raise unknown("compartment with an equilibrium", name, varied.keys() & model.compartments)
-    for name, expression in model.meaning.quantities.items():
-        if name in needed:
-            values[name] = expression.evaluate(values)
-    shape = np.broadcast_shapes(*(np.shape(x) for x in varied.values()))
-    return np.asarray(resolved.evaluate(values) + np.zeros(shape))
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -152,7 +140,7 @@ class BranchStability:
     ``passed_over``, unless ``every`` crossing is wanted.
     """
 
-    def __init__(self, curve: Curve, every: bool = False) -> None:
+    def __init__(self, curve: Curve[SteadyEquations], every: bool = False) -> None:
         self.curve, self.equations, self._every = curve, curve.equations, every
         self.linear = functools.cache(lambda s: Linearisation(self.equations, self.values(s)))
         self._whole = functools.cache(self._roots)
@@ -163,7 +151,7 @@ class BranchStability:
         self._zeros = min(
             int((np.abs(x.roots) <= x.margins).sum()) for x in map(self._whole, nodes)
         )
-        self.scan = Scan(self._real_parts, self._grid(nodes))
+        self.scan = SignScan(self._real_parts, self._grid(nodes))
         self.crossings: list[tuple[SignChange, SpecialPoint]] = []
         self.passed_over = 0
         for bracket in self.scan.brackets():
@@ -195,20 +183,24 @@ class BranchStability:
         )
         if not (empty.any() and (growing.imag == 0).any()):
             return False
-        if np.isclose(np.linalg.eigvals(linear.jacobian[empty][:, empty]), root, 1e-8, 0).any():
+        # The root is one of the empty compartments' own.
+        if np.isclose(
+            np.linalg.eigvals(linear.jacobian[empty][:, empty]), root, tol.HALF_DIGITS, 0
+        ).any():
             return True
         mode = normal_forms.modes(linear, root)[1]
-        sizes = np.abs(mode) / normal_forms.units_at(self.equations, linear.x)
-        return bool(sizes[empty].max() > 1e-8 * sizes.max())
+        sizes = np.abs(mode) / self.equations.units_at(linear.x)
+        return bool(sizes[empty].max() > tol.HALF_DIGITS * sizes.max())
 
     def _roots(self, length: float) -> Spectrum:
         """Beside a crossing of two curves the point is less exact, and so are its roots."""
         linear = self.linear(length)
         spectrum = linear.spectrum(2, brief=not self._every)
         firmness = self._regularity(length) / self._usual_regularity
-        if firmness > 1e-3:
+        if firmness > tol.DISTINCT:
             return spectrum
-        doubt = 1e-14 * linear.rates.max() / max(firmness, 1e-8)
+        # The point's error grows as 1/firmness, until it has half the digits.
+        doubt = tol.CANCELLED * linear.rates.max() / max(firmness, tol.HALF_DIGITS)
         return Spectrum(spectrum.roots, spectrum.margins + doubt)
 
     def spectrum(self, length: float) -> Spectrum:
@@ -249,7 +241,9 @@ class BranchStability:
     def _classified(self, change: SignChange) -> SpecialPoint:
         equations, curve, x = self.equations, self.curve, self.values(change.position)
         root = self.spectrum(change.position).roots[change.index]
-        x[np.append(equations.signed, True) & (np.abs(curve.at(change.position)) < 1e-9)] = 0
+        x[
+            np.append(equations.signed, True) & (np.abs(curve.at(change.position)) < tol.SAME_VALUE)
+        ] = 0
         sides = [self.spectrum(s).roots[change.index] for s in (change.low, change.high)]
         point = functools.partial(
             SpecialPoint,
@@ -257,18 +251,22 @@ class BranchStability:
             value=float(x[-1]),
             state=equations.state(x),
         )
-        jumps = equations.switches and abs(root.real) > 1e-4 * max(abs(x.real) for x in sides)
-        if abs(root.imag) > 1e-6 * max(map(abs, sides)) and not jumps:
+        # At a corner the real part steps over 0, so it is not small where its sign changes.
+        jumps = equations.switches and abs(root.real) > tol.NO_JUMP * max(
+            abs(x.real) for x in sides
+        )
+        if abs(root.imag) > tol.SAME_POINT * max(map(abs, sides)) and not jumps:
             l1, size = normal_forms.first_lyapunov(self.linear(change.position), root.imag)
             spectrum = self.spectrum(change.position)
-            near = 1e-8 * np.abs(spectrum.roots.imag) + spectrum.margins
+            near = tol.HALF_DIGITS * np.abs(spectrum.roots.imag) + spectrum.margins
             word = "undecided"
             if (np.abs(spectrum.roots.real) <= near).sum() > 2:  # as in equal groups
                 l1 = math.nan
-            elif abs(l1) > 1e-9 * size:
+            elif abs(l1) > tol.UNDECIDED * size:
                 word = "supercritical" if l1 < 0 else "subcritical"
             return point("hopf", frequency=float(root.imag), lyapunov=l1, criticality=word)
-        step = min(1e-3, change.high - change.low)
+        # At a fold the parameter lies on one side of its value, both before and after.
+        step = min(tol.DISTINCT, change.high - change.low)
         before, after = (
             curve.at(min(max(change.position + way * step, 0), curve.lengths[-1]))[-1]
             - curve.at(change.position)[-1]
@@ -280,7 +278,7 @@ class BranchStability:
             return point("corner")
         return point("pitchfork" if normal_forms.is_pitchfork(equations, x) else "transcritical")
 
-    def branch(self) -> Branch:
+    def result(self) -> Branch:
         equations, special = self.equations, {c.position for c, _ in self.crossings}
         lengths = sorted({*self.scan.grid.tolist(), *special})
         rows = []

@@ -14,16 +14,13 @@ import networkx as nx
 import numpy as np
 
 from compartments.analysis.bifurcation.branches import BranchStability
-from compartments.analysis.bifurcation.continuation import parametrised, require_finished
+from compartments.analysis.bifurcation.following import parametrised, require_finished
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.tracing import Curve, starts_a_curve
-from compartments.analysis.numerics.zeros import Scan
+from compartments.analysis.numerics.zeros import SignScan
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.steady_states.equations import SteadyEquations, checked_parameter
-from compartments.analysis.steady_states.equilibria import (
-    Choice,
-    Equilibrium,
-    chosen,
-    find_equilibria,
-)
+from compartments.analysis.steady_states.equilibria import Equilibrium, chosen, find_equilibria
 from compartments.analysis.steady_states.linearisation import (
     Characteristic,
     Linearisation,
@@ -35,6 +32,8 @@ from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
 MOST_CROSSINGS = 10_000
+#: The share of the longest lag that stands for 0, and how far a size must fall from there to be 0.
+_JUST_ABOVE_ZERO, _VANISHED = 1e-7, 0.01
 _DIRECTIONS = {True: "destabilising", False: "stabilising"}
 
 
@@ -109,11 +108,11 @@ def delay_stability(
     equations = parametrised(model, parameter, (0, float(up_to)), time)
     own = model.constants[parameter]
     # Just above 0, since a compartment of those who wait out the lag is empty at 0.
-    start = own if at is not None and 0 < own <= up_to else 1e-7 * float(up_to)
+    start = own if at is not None and 0 < own <= up_to else _JUST_ABOVE_ZERO * float(up_to)
     fixed = _only_a_lag(equations)
     near = model.with_parameters({parameter: 0.0 if fixed else start})
     point = chosen(find_equilibria(SteadyEquations(near, time), prove=False), at)
-    x = np.append(point._x, start)
+    x = np.append(equations.sizes(point.state), start)
     if not len(point.eigenvalues) and equations.size > len(equations.laws):
         raise AnalysisError(
             f"There are no characteristic roots at {equations.describe(x)}: a rate has no "
@@ -125,7 +124,7 @@ def delay_stability(
 def _only_a_lag(equations: SteadyEquations) -> bool:
     """Whether the parameter is a lag as it stands, and enters nothing else."""
     delayed = equations.delayed
-    own = delayed.parameter_slots[equations.column]
+    own = delayed.parameter_slots[equations.columns[-1]]
     others = [lag for _, lag in delayed.lagged if lag != own]
     rates = [delayed.derivatives[n] for n in equations.active]
     return own not in delayed.tape.needed([*rates, *others]) and (
@@ -136,7 +135,10 @@ def _only_a_lag(equations: SteadyEquations) -> bool:
 def _by_frequency(equations: SteadyEquations, x: Array, point: Equilibrium) -> DelayStability:
     """With fixed coefficients, crossings happen at the frequencies where a loop gain is 1."""
     linear, up_to = Linearisation(equations, x), equations.within[1]
-    (present, past), slot = linear.by_input, equations.delayed.parameter_slots[equations.column]
+    (present, past), slot = (
+        linear.by_input,
+        equations.delayed.parameter_slots[equations.columns[-1]],
+    )
     own = np.array([lag == slot for _, lag in equations.delayed.lagged], dtype=bool)
     rest = Characteristic(present, linear.system.lags[~own], past[~own])
     events = []
@@ -174,7 +176,10 @@ def _by_frequency(equations: SteadyEquations, x: Array, point: Equilibrium) -> D
         for (delay, frequency, outward), count in zip(events, counts[1:], strict=True)
     ]
     intervals, notes = [(edges[n], edges[n + 1]) for n in stable], equations.remarks()
-    if point.stable is None and np.abs(point.eigenvalues).min() < 1e-9 * np.abs(present).max():
+    if (
+        point.stable is None
+        and np.abs(point.eigenvalues).min() < tol.UNDECIDED * np.abs(present).max()
+    ):
         intervals = []
         notes.append(
             "Zero is a root at every lag, so stability is undecided where none is unstable."
@@ -207,13 +212,15 @@ def _unit_gains(rest: Characteristic, delayed: Array) -> Iterator[tuple[float, f
 
     def excess(logarithm: float) -> tuple[Array, Array]:
         sizes = np.abs(gains(logarithm))
-        noise = 1e-11 + 1e-14 * highest / math.exp(logarithm)
+        # With a conserved total the matrix is singular at frequency 0, so noise grows toward it.
+        noise = tol.SOLVED_NOISE + tol.CANCELLED * highest / math.exp(logarithm)
         return (sizes - 1) / (sizes + 1), np.full(len(read), noise)
 
     resonances = np.linalg.eigvals(rest.present + rest.past.sum(axis=0))
-    resonances = resonances[resonances.imag > 1e-9 * highest]
-    grid = [np.geomspace(1e-10 * highest, highest, 300)]
-    grid += [resonances.imag * (1 + 1e-9) + k * resonances.real for k in (-3, -1, 0, 1, 3)]
+    resonances = resonances[resonances.imag > tol.UNDECIDED * highest]
+    grid = [np.geomspace(tol.MARGINAL * highest, highest, 300)]
+    # A lightly damped mode makes a narrow peak of gain. Samples lie across it, but not on a pole.
+    grid += [resonances.imag * (1 + tol.SINGULAR) + k * resonances.real for k in (-3, -1, 0, 1, 3)]
     if (longest := rest.lags.max(initial=0)) > 0:
         whole = Characteristic(
             rest.present, np.append(rest.lags, 1.0), np.concatenate([rest.past, [delayed]])
@@ -221,11 +228,11 @@ def _unit_gains(rest: Characteristic, delayed: Array) -> Iterator[tuple[float, f
         top = min(highest, 2 * whole.reach(0.0))
         grid.append(np.linspace(0, top, min(20_000, 2 + int(4 * top * longest))))
     frequencies = np.concatenate(grid)
-    for change in Scan(excess, np.log(frequencies[frequencies > 0])).changes():
+    for change in SignScan(excess, np.log(frequencies[frequencies > 0])).changes():
         phase = float(np.angle(gains(change.position)[change.index])) % (2 * math.pi)
         yield (
             math.exp(change.position),
-            phase * (1e-9 < phase < 2 * math.pi - 1e-9),
+            phase * (tol.UNDECIDED < phase < 2 * math.pi - tol.UNDECIDED),
             not change.rising,
         )
 
@@ -240,21 +247,21 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         )
     curve = Curve(equations, seed)
     require_finished(curve)
-    survey = BranchStability(curve, every=True)
+    branch = BranchStability(curve, every=True)
     origin = curve.lengths[np.abs(curve.nodes - seed[curve.free]).max(axis=1).argmin()]
     ends = [0.0, float(curve.lengths[-1])]
     lags = [
         equations.within[side] if curve.ends[side] == "range" else float(curve.limit(side)[-1])
         for side in (0, -1)
     ]
-    for change, point in survey.crossings:
+    for change, point in branch.crossings:
         side = int(change.position > origin)
         if point.kind == "fold" and ends[0] < change.position < ends[1]:
             ends[side], lags[side] = change.position, point.value
-    events = [(c, point) for c, point in survey.crossings if ends[0] < c.position < ends[1]]
+    events = [(c, point) for c, point in branch.crossings if ends[0] < c.position < ends[1]]
     places = [ends[0], *(change.position for change, _ in events), ends[1]]
     edges = [lags[0], *(point.value for _, point in events), lags[1]]
-    between = [survey.middle(a, b) for a, b in itertools.pairwise(places)]
+    between = [branch.middle(a, b) for a, b in itertools.pairwise(places)]
     crossings = [
         Crossing(point.value, point.frequency or 0.0, _DIRECTIONS[change.rising], after.unstable)
         for (change, point), after in zip(events, between[1:], strict=True)
@@ -263,7 +270,7 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         pair for pair, s in zip(itertools.pairwise(edges), between, strict=True) if s.stable
     ]
     notes = []
-    if np.ptp(curve.nodes[:, :-1], axis=0).max(initial=0) > 1e-9:
+    if np.ptp(curve.nodes[:, :-1], axis=0).max(initial=0) > tol.SAME_VALUE:
         notes.append(f"The equilibrium moves with {name}, and is followed.")
     if tuple(lags) != equations.within:
         notes.append(f"It exists only for {name} from {lags[0]:.7g} to {lags[1]:.7g}.")
@@ -271,9 +278,11 @@ def _by_following(equations: SteadyEquations, x: Array) -> DelayStability:
         notes.append(
             "Where a real root crosses, another equilibrium meets this one. Use at= for it."
         )
-    if x[-1] < 2e-7 * equations.within[1]:
-        first = survey.values(0.0)
-        x = np.where(np.abs(first) < 0.01 * np.abs(x), 0.0, first)  # as those who wait out the lag
+    if x[-1] < 2 * _JUST_ABOVE_ZERO * equations.within[1]:
+        first = branch.values(0.0)
+        x = np.where(
+            np.abs(first) < _VANISHED * np.abs(x), 0.0, first
+        )  # as those who wait out the lag
     state = equations.state(x)
     notes += equations.remarks()
     return DelayStability(

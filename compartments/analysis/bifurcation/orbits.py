@@ -12,6 +12,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.system import System
@@ -19,8 +21,13 @@ from compartments.model.expressions.operations import Array, Indices
 
 DEGREE = 4
 FEWEST_PIECES, MOST_PIECES = 16, 300
-_TOLERANCE = 2e-5
+_CORRECTOR = Stopping(most_steps=14, floor=tol.HALF_DIGITS, hopeless=1)
 _ERROR_CONSTANT = 7e-4  # interpolation error, over width^5 and the slope of the top coefficient
+#: Keeps the mesh of an orbit of no amplitude even.
+_LEAST_DENSITY = 1e-9
+#: The dense border rows would fill the factors in if they became pivots. So they are scaled down,
+#: and the diagonal stays the pivot while it has this share of its column's largest entry.
+_BORDER_SIZE, _PIVOT_THRESHOLD = 1e-6, 0.01
 _RADAU = (1 + np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real) / 2
 _RADAU[-1] = 1 - 1e-6  # so that it stays in its own piece, however narrow
 _NODES = np.linspace(0, 1, DEGREE + 1)
@@ -61,6 +68,10 @@ class Orbit:
         return Orbit(mesh, self.at(spread_over(mesh, _NODES[:-1])), self.rest)
 
     @property
+    def packed(self) -> Array:
+        return np.append(self.nodes, self.rest)
+
+    @property
     def weights(self) -> Array:
         """Each node's share of the period."""
         return np.repeat(np.diff(self.mesh) / DEGREE, DEGREE)[:, None]
@@ -76,7 +87,7 @@ class Orbit:
         top = np.einsum("k,pkn->pn", _BASIS[-1], self.nodes[places]) / widths[:, None] ** DEGREE
         jumps = np.abs(np.roll(top, -1, axis=0) - top).max(axis=1) / (widths + np.roll(widths, -1))
         errors = _ERROR_CONSTANT * (jumps + np.roll(jumps, 1))
-        return np.asarray((errors / _TOLERANCE) ** (1 / (DEGREE + 1)))
+        return np.asarray((errors / tol.ORBIT_ERROR) ** (1 / (DEGREE + 1)))
 
     @property
     def resolved(self) -> bool:
@@ -86,12 +97,14 @@ class Orbit:
         """A mesh that spreads the error evenly, with room for a spike to move."""
         density, widths = self._density(), np.diff(self.mesh)
         density = np.max([density, 0.7 * np.roll(density, 1), 0.7 * np.roll(density, -1)], axis=0)
-        work = np.concatenate([[0], np.cumsum((density + 0.1 * density @ widths + 1e-9) * widths)])
+        work = np.concatenate(
+            [[0], np.cumsum((density + 0.1 * density @ widths + _LEAST_DENSITY) * widths)]
+        )
         pieces = min(max(FEWEST_PIECES, math.ceil(finer * work[-1])), MOST_PIECES)
         return np.interp(np.linspace(0, work[-1], pieces + 1), work, self.mesh)
 
 
-class Collocation:
+class OrbitEquations:
     """The equations of the orbits on one face. Empty compartments keep a linear coordinate."""
 
     def __init__(self, equations: SteadyEquations, centre: Array) -> None:
@@ -108,7 +121,7 @@ class Collocation:
         inputs += np.array(list(equations.delayed.lagged.values()))[self._late].tolist()
         self._jacobian = equations.delayed.jacobian(self._outputs, inputs)
         self._laws = equations.laws * np.abs(centre[:-1])
-        self._laws /= np.abs(self._laws).max(axis=1, keepdims=True).clip(1e-300)
+        self._laws /= np.abs(self._laws).max(axis=1, keepdims=True).clip(tol.TINY)
 
     def coordinates(self, sizes: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -126,7 +139,7 @@ class Collocation:
     def _inputs(self, orbit: Orbit) -> tuple[Array, Array, list[Array], tuple[Any, ...]]:
         """The collocation phases, the point at each, the lagged phases, and the tape's inputs."""
         equations, phases = self.equations, spread_over(orbit.mesh, _RADAU)
-        p, u = equations.parameters(self.value(orbit)), orbit.at(phases)
+        p, u = equations.parameters(np.array([self.value(orbit)])), orbit.at(phases)
         lags = self.system.with_values(p).lags if len(self._late) else NO_PAST
         earlier = [phases - max(lags[k], 0) * math.exp(-orbit.rest[0]) for k in self._late]
         y = np.repeat(equations.initial[:, None], len(phases), axis=1)
@@ -180,10 +193,11 @@ class Collocation:
         count, laws = orbit.nodes.size, len(self._laws)
         row, column, entry = self._entries(orbit)
         right = np.zeros((len(residual), 2 + laws))
-        for k, step in enumerate(1e-7 * np.eye(2)):
+        # Period and parameter also move the lagged phases, so their two columns are differences.
+        for k, step in enumerate(tol.FORWARD_STEP * np.eye(2)):
             right[:, k] = (
                 self._residual(attrs.evolve(orbit, rest=orbit.rest + step)) - residual
-            ) / 1e-7
+            ) / tol.FORWARD_STEP
         # A conserved total makes one equation redundant, so each gets an unknown that comes out 0.
         right[:count, 2:] = np.tile(self._laws.T, (len(orbit.nodes), 1))
         below = np.zeros((laws + 2, count + 2 + laws))
@@ -208,9 +222,9 @@ class Collocation:
         drift = reference.at(spread_over(orbit.mesh, _NODES[:-1]), slope=True) * orbit.weights
         normal = way.on(orbit.mesh).nodes * orbit.weights / (1 + reference.amplitude) ** 2
         borders = np.array([np.append(drift, [0, 0]), np.append(normal, way.rest)])
-        borders *= 1e-6 / np.abs(borders).max(axis=1, keepdims=True)  # so as not to be pivots
+        borders *= _BORDER_SIZE / np.abs(borders).max(axis=1, keepdims=True)
         try:
-            return splu(self._matrix(orbit, residual, borders), "MMD_AT_PLUS_A", 0.01)
+            return splu(self._matrix(orbit, residual, borders), "MMD_AT_PLUS_A", _PIVOT_THRESHOLD)
         except RuntimeError:
             return None
 
@@ -228,21 +242,23 @@ class Collocation:
 
     def corrected(self, guess: Orbit, way: Orbit) -> Orbit | None:
         """The orbit in phase with a guess, and in the plane through it across a direction."""
-        orbit, factors, last = guess, None, np.inf
-        with np.errstate(all="ignore"):
-            for _ in range(14):
-                residual = self._residual(orbit)
-                if (factors := factors or self._factors(orbit, residual, guess, way)) is None:
-                    return None
-                step = self._unpacked(orbit.mesh, factors.solve(np.append(residual, [0, 0])))
-                length = np.abs(np.append(step.nodes, step.rest)).max() / (1 + orbit.amplitude)
-                if not length < min(1, 2 * last):
-                    return None
-                orbit = Orbit(orbit.mesh, orbit.nodes - step.nodes, orbit.rest - step.rest)
-                if length < 1e-8:
-                    return orbit
-                factors, last = factors if length < min(0.1 * last, 0.01) else None, length
-        return None
+        factors, last, scale = None, np.inf, 1 + guess.amplitude
+
+        def linearised(vector: Array) -> tuple[Any, Array]:
+            nonlocal factors, last
+            orbit = self._unpacked(guess.mesh, vector)
+            residual = self._residual(orbit)
+            if (factors := factors or self._factors(orbit, residual, guess, way)) is None:
+                return np.float64(np.nan), 0 * vector
+            step = self._unpacked(guess.mesh, factors.solve(np.append(residual, [0, 0]))).packed
+            length, before = np.abs(step).max() / scale, last
+            # Factorising is the main cost, so the factors serve again while steps shrink quickly.
+            factors, last = factors if length < 0.1 * min(before, 0.1) else None, length
+            # The residual's size depends on the mesh, so the step's length stands for it.
+            return length if length < 2 * before else np.float64(np.inf), step / scale
+
+        found = newton(linearised, guess.packed, _CORRECTOR, lambda x, step: x - scale * step)[0]
+        return self._unpacked(guess.mesh, found[:, 0]) if found.size else None
 
     def multipliers(self, orbit: Orbit) -> Any:
         """The Floquet multipliers, but for those that lags alone put near zero."""

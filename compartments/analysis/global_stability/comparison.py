@@ -8,11 +8,12 @@ import sympy
 
 from compartments.analysis.algebra.solving import by_sizes
 from compartments.analysis.algebra.tidy import factored, tidy
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.algebra import Formula, exact, value_of
 from compartments.model.model import Model
 
 
-class Comparison:
+class RateBound:
     """Each step holds for all non-negative sizes, given the signs that the coefficients have."""
 
     def __init__(self, model: Model, members: Sequence[str], total: Formula) -> None:
@@ -24,7 +25,7 @@ class Comparison:
     def number(self, coefficient: Formula) -> float:
         """A coefficient's value, with terms that cancel to within rounding giving 0."""
         terms = [float(value_of(x, self.model.constants)) for x in sympy.Add.make_args(coefficient)]
-        return sum(terms) if abs(sum(terms)) > 1e-14 * sum(map(abs, terms)) else 0.0
+        return sum(terms) if abs(sum(terms)) > tol.CANCELLED * sum(map(abs, terms)) else 0.0
 
     def terms(self, formula: Formula) -> dict[Formula, Formula]:
         """The coefficient of each product of sizes."""

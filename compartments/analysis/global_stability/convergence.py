@@ -11,14 +11,11 @@ import attrs
 import networkx as nx
 import numpy as np
 
-from compartments.analysis.bifurcation.normal_forms import units_at
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton, shortest_step
+from compartments.analysis.r0.choices import Choice
 from compartments.analysis.steady_states.equations import SteadyEquations
-from compartments.analysis.steady_states.equilibria import (
-    Choice,
-    Equilibrium,
-    chosen,
-    find_equilibria,
-)
+from compartments.analysis.steady_states.equilibria import Equilibrium, chosen, find_equilibria
 from compartments.model.display import Block, Displayed, Table
 from compartments.model.errors import AnalysisError, ModelError, listing
 from compartments.model.expressions.operations import Array
@@ -27,7 +24,9 @@ from compartments.simulation.sweeps.sweep import sweep
 
 MOST_STARTS = 10_000
 _MOST_VALUES = 50_000_000
-_CLOSE, _SAMPLES = 1e-3, 800
+_SAMPLES = 800
+#: An oscillation lasts if its range is the same, to this share, in both halves of the samples.
+_STEADY_SWING = 0.01
 ARRIVED, ELSEWHERE, OSCILLATES = "converged", "reached another equilibrium", "kept oscillating"
 UNSETTLED, FAILED = "had not settled", "failed"
 
@@ -99,21 +98,22 @@ def convergence(
             "The equilibria form a continuum, so no one of them attracts all runs. Add births or "
             "loss of immunity."
         )
-    others = [each._x for each in stable if each is not target]
-    x = _starts(equations, target._x, others, starts, np.random.default_rng(seed))
+    goal = equations.sizes(target.state)
+    others = [equations.sizes(each.state) for each in stable if each is not target]
+    x = _starts(equations, goal, others, starts, np.random.default_rng(seed))
     end = float(end or _long_enough(stable or [target], model))
     times = (
         np.concatenate([[0], np.sort(np.random.default_rng(0).uniform(0.5, 1, _SAMPLES - 1)), [1]])
         * end
     )
-    units = np.maximum(np.abs(target._x), 1e-6 * equations.scale)
+    units = np.maximum(np.abs(goal), tol.SAME_POINT * equations.scale)
     runs = sweep(
         model,
         dict(zip(equations.names, x, strict=True)),
         times,
         keep=equations.names,
-        rtol=1e-8,
-        atol=1e-12 * units.min(),
+        rtol=tol.HALF_DIGITS,
+        atol=tol.NEGLIGIBLE * units.min(),
         negative="ignore",
     )
     paths = np.stack([runs[name][:, 1:] for name in equations.names], axis=1)
@@ -149,17 +149,19 @@ def _starts(
     x = sizes[:, None] * 10 ** random.uniform(-3, 1, (equations.size, count))
     x[equations.signed] *= random.choice([-1, 1], x[equations.signed].shape)
     for column, other in enumerate(others[:count]):
-        x[:, column] = other + 1e-4 * units_at(equations, other)
+        x[:, column] = other + tol.NUDGE * equations.units_at(other)
     if not len(equations.laws):
         return x
-    u = equations.point(x)
-    for _ in range(100):
+
+    def totals(u: Array) -> tuple[Array, Array]:
         residual, slopes = (part[:, equations.size :] for part in equations.linearised(u))
-        if not np.isfinite(residual).all():
-            break
-        if np.abs(residual).max() < 1e-12:
-            return equations.values(u)
-        u -= (np.linalg.pinv(slopes) @ residual[..., None])[..., 0].T.clip(-2, 2)
+        step = shortest_step(*(np.where(np.isfinite(z), z, 0) for z in (slopes, residual)))
+        return np.abs(residual).max(axis=1), step
+
+    stopping = Stopping(most_steps=100, floor=tol.NEGLIGIBLE, longest=2)
+    found, origins = newton(totals, equations.point(x), stopping)
+    if len(origins) == count:
+        return equations.values(found[:, np.argsort(origins)])
     raise AnalysisError(
         "No positive start has the model's conserved totals. Give each closed group a positive "
         "initial size."
@@ -169,10 +171,10 @@ def _starts(
 def _long_enough(points: list[Equilibrium], model: Model) -> float:
     """Forty time constants; at most 2,000 turns of a damped spiral, at least 120 of another."""
     roots = np.concatenate([point.eigenvalues for point in points])
-    roots = roots[np.abs(roots) > 1e-9 * np.abs(roots).max(initial=0)]
+    roots = roots[np.abs(roots) > tol.UNDECIDED * np.abs(roots).max(initial=0)]
     if not len(roots):
         return 100 * (model.end or 100.0)
-    neutral = np.abs(roots.real) < 1e-9 * np.abs(roots)
+    neutral = np.abs(roots.real) < tol.UNDECIDED * np.abs(roots)
     rates = np.maximum(np.abs(roots.real), np.abs(roots.imag) / 300)[~neutral]
     spirals = np.abs(roots.imag[(neutral | (roots.real > 0)) & (roots.imag != 0)]) / 20
     return float(40 / np.append(rates, spirals).min())
@@ -183,18 +185,19 @@ def _outcome(
 ) -> str:
     def stays_near(x: Array) -> bool:
         gaps = np.abs(path[:, -_SAMPLES // 10 :] - x[:, None]).max(axis=1)
-        return bool((gaps <= _CLOSE * units_at(equations, x)).all())
+        return bool((gaps <= tol.DISTINCT * equations.units_at(x)).all())
 
+    goal = equations.sizes(target.state)
     if not np.isfinite(path).all():
         return FAILED
-    if stays_near(target._x):
+    if stays_near(goal):
         # Where a size underflows, a run can come to rest on a saddle.
         return UNSETTLED if target.stable is False else ARRIVED
     if any(map(stays_near, others)):
         return ELSEWHERE
     early, late = np.array_split(path, 2, axis=1)
     swings = np.ptp(early, axis=1), np.ptp(late, axis=1)
-    wide = swings[1] > 10 * _CLOSE * units_at(equations, target._x)
+    wide = swings[1] > 10 * tol.DISTINCT * equations.units_at(goal)
     turns = (np.diff(np.sign(late - late.mean(axis=1, keepdims=True))) != 0).sum(axis=1)
-    steady = np.abs(swings[0] - swings[1]) < 0.01 * swings[1]
+    steady = np.abs(swings[0] - swings[1]) < _STEADY_SWING * swings[1]
     return OSCILLATES if (wide & steady & (turns >= 6)).any() else UNSETTLED

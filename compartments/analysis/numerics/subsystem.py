@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.numerics.newton import Stopping, newton, shortest_step
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.system import System
 from compartments.model.expressions.operations import Array
 
 #: Past this size a subsystem is sparse, and is only relaxed from one state.
 MOST_SEARCHED = 60
-_STEADY = 2e-13
+#: A rate that saturates or has a threshold looks linear, unless it is also sampled this far off.
+_FAR = 1e7
 
 
 class Subsystem:
     """The equations of the ``free`` states of an undelayed system, at a frozen time.
 
     The other states keep their values in ``held``. A point ``x`` has one row for each free state,
-    and may have one column for each of many cases. The ``idle`` flows are left out.
+    and may have one column for each of many cases. The ``idle`` flows are left out. ``waiting``
+    has, by a state's position, the slot of those in transit to it, whom conserved totals include.
     """
 
     def __init__(
@@ -32,6 +36,7 @@ class Subsystem:
         held: Array,
         time: float = 0.0,
         idle: frozenset[str] = frozenset(),
+        waiting: Mapping[int, int] | None = None,
     ) -> None:
         self.system, self.held, self.time = system, held, time
         self.free = np.fromiter(free, dtype=np.intp)
@@ -54,6 +59,8 @@ class Subsystem:
             [derivatives[n] for n in self.free],
             [structure.state_slots[n] for n in self.free],
         )
+        #: For each free state, the slot of those in transit to it; empty if there are none.
+        self.waiting = [waiting.get(n, structure.tape.zero) for n in self.free] if waiting else []
         self._one_case = self._flows.bind(system.p)
 
     def state(self, x: Array) -> Array:
@@ -91,8 +98,8 @@ class Subsystem:
     @cached_property
     def affine(self) -> bool:
         """Whether the equations are linear, so that they have no second isolated solution."""
-        first, *others = (self.jacobian(x) for x in (self._samples(3, 0) * [1, 1e-7, 1e7]).T)
-        return all(abs(other - first).sum() <= 1e-14 * abs(first).sum() for other in others)
+        first, *others = (self.jacobian(x) for x in (self._samples(3, 0) * [1, 1 / _FAR, _FAR]).T)
+        return all(abs(other - first).sum() <= tol.CANCELLED * abs(first).sum() for other in others)
 
     @cached_property
     def laws(self) -> Array:
@@ -110,13 +117,24 @@ class Subsystem:
         net, gross = net[:, usable], gross[:, usable]
         rows = np.median(gross, axis=1, keepdims=True)
         rows[rows == 0] = 1
-        columns = (gross / rows).max(axis=0).clip(1e-300)
+        columns = (gross / rows).max(axis=0).clip(tol.TINY)
         left, values, _ = np.linalg.svd(net / rows / columns, full_matrices=False)
-        laws = _echelon(left[:, values < 1e-13].T) / rows.T
+        # A law is a combination of rates of change that is 0 at every sample: a left null vector.
+        laws = _echelon(left[:, values < tol.MATRIX_NOISE].T) / rows.T
         laws /= np.abs(laws).max(axis=1, keepdims=True)
         return np.asarray(
-            np.where(np.abs(laws - laws.round()) < 1e-7 * np.abs(laws), laws.round(), laws)
+            np.where(np.abs(laws - laws.round()) < tol.RELIABLE * np.abs(laws), laws.round(), laws)
         )
+
+    def totals(self, x: Array) -> tuple[Array, Array]:
+        """The conserved totals at a point, and their Jacobian (stacked first, for many cases)."""
+        laws, structure = self.laws, self.system.structure
+        if not (self.waiting and len(laws)):
+            return laws @ x, np.broadcast_to(laws, (*x.shape[1:], *laws.shape))
+        arguments = self.time, self.state(x), NO_PAST, self.system.p
+        slopes = structure.jacobian(self.waiting, [structure.state_slots[n] for n in self.free])
+        totals = laws @ (x + structure.function(self.waiting).batch(*arguments))
+        return totals, laws + laws @ slopes.batch(*arguments)
 
     def growth(self, x: Array) -> int:
         """1 if a steady state is unstable, -1 if stable within its conserved totals, else 0."""
@@ -128,7 +146,7 @@ class Subsystem:
         values = spectra.block_eigenvalues(jacobian)
         values = values[np.argsort(np.abs(values))[len(self.laws) :]]
         rightmost = values.real.max(initial=-np.inf)
-        margin = 1e-13 * np.abs(values).max(initial=0)
+        margin = tol.MATRIX_NOISE * np.abs(values).max(initial=0)
         return 1 if rightmost > margin else -1 if rightmost < -margin else 0
 
     def relax(self, x: Array, settled: Any = slice(None)) -> Array | None:
@@ -144,55 +162,65 @@ class Subsystem:
             if not net[settled].any():
                 return x
             # Fast exchange makes a slow drift look steady, so the steps must have died down too.
-            calm += (np.abs(net) <= _STEADY * (gross + abs(jacobian) @ np.abs(x)))[settled].all()
-            if calm and (moved < 1e-13 or calm > 5):
+            calm += (np.abs(net) <= tol.BALANCED * (gross + abs(jacobian) @ np.abs(x)))[
+                settled
+            ].all()
+            if calm and (moved < tol.BALANCED or calm > 5):
                 return x
-            step = step or 0.3 / max(np.abs(jacobian.diagonal()).max(), 1e-12)
+            step = step or 0.3 / max(np.abs(jacobian.diagonal()).max(), tol.SLOWEST_RATE)
             change = spectra.solve(spectra.shifted(jacobian, 1 / step), net)
             new = x + change
-            if not ((new >= -1e-12 * largest) | self.signed).all():
+            # A step that overshoots 0 has left the dynamics, and could end at another state.
+            if not ((new >= -tol.NEGLIGIBLE * largest) | self.signed).all():
                 step /= 3
                 continue
             largest = np.maximum(largest, np.abs(new))
-            if not (largest < 1e100).all():
+            if not (largest < tol.HUGE).all():
                 return None
-            emptied = (np.abs(new) < 1e-15 * largest) | ((new < 0) & ~self.signed)
+            emptied = (np.abs(new) < tol.ROUNDING * largest) | ((new < 0) & ~self.signed)
             x = np.where(emptied, 0.0, new)
             # Once convergence is quick, a longer step would only let rounding move the totals.
-            before, moved = moved, (np.abs(change) / largest.clip(1e-300))[settled].max()
+            before, moved = moved, (np.abs(change) / largest.clip(tol.TINY))[settled].max()
             step *= 1 if moved < 0.03 * before else 4
         return None
 
-    def newton(self, x: Array, totals: Array, iterations: int = 80) -> Array:
+    def steady(self, x: Array, totals: Array, steps: int = 80) -> Array:
         """The steady states, with these conserved totals, that many starts (columns) lead to."""
-        found, laws, polished = [x[:, :0]], self.laws, np.zeros(x.shape[1], dtype=bool)
-        for _ in range(iterations):
-            (net, gross), jacobians = self.balance(x), self.jacobian(x)
-            with np.errstate(all="ignore"):
-                residual = np.vstack([net, laws @ x - totals[:, None]])
-                traffic = gross + np.einsum("bij,jb->ib", np.abs(jacobians), np.abs(x))
-                traffic = np.vstack([np.nan_to_num(traffic), np.abs(laws) @ np.abs(x)])
-                steady = (np.abs(residual) <= _STEADY * traffic).all(axis=0)
-                smooth = np.isfinite(residual.sum(axis=0) + jacobians.sum(axis=(1, 2)))
-                done = steady & (polished | ~smooth | ~residual.any(axis=0))
-                found.append(x[:, done])
-                going = smooth & ~done
-                going &= np.abs(x).max(axis=0, initial=0) < 1e60
-                if not going.any():
-                    break
-                x = self._newton_step(x[:, going], residual[:, going], jacobians[going])
-                polished = steady[going]
-        return np.hstack(found)
+        stopping = Stopping(most_steps=steps, floor=tol.BALANCED)
+        return np.asarray(newton(partial(self._linearised, totals), x, stopping, self._moved)[0])
 
-    def _newton_step(self, x: Array, residual: Array, jacobians: Array) -> Array:
-        units = np.where(x != 0, np.abs(x), self.scale[:, None])
-        laws = np.broadcast_to(self.laws, (len(jacobians), *self.laws.shape))
-        matrices = np.concatenate([jacobians, laws], axis=1) * units.T[:, None, :]
-        rows = np.abs(matrices).max(axis=2, keepdims=True)
+    def _units(self, x: Array) -> Array:
+        return np.where(x != 0, np.abs(x), self.scale[:, None])
+
+    def _linearised(self, totals: Array, x: Array) -> tuple[Array, Array]:
+        (residual, gross), slopes, sizes = self.balance(x), self.jacobian(x), np.abs(x)
+        if len(totals):
+            own, laws = self.totals(x)
+            residual = np.concatenate([residual, own - totals[:, None]])
+            slopes = np.concatenate([slopes, laws], axis=1)
+        # Rounding the sizes alone would leave a residual in proportion to this.
+        traffic = np.einsum("bij,jb->ib", np.abs(slopes), sizes)
+        traffic[: len(gross)] += gross
+        error = (np.abs(residual) / np.fmax(traffic, tol.TINY)).max(axis=0)
+        # With columns and rows of one size, only a true loss of rank looks like one.
+        slopes = slopes * self._units(x).T[:, None, :]
+        rows = np.abs(slopes).max(axis=2)
         rows[rows == 0] = 1
-        inverse = np.linalg.pinv(np.nan_to_num(matrices / rows), rcond=1e-14)
-        new = x - units * (inverse @ (residual.T[..., None] / rows))[..., 0].T
-        emptied = (np.abs(new) < 1e-12 * units) | ((new < 0) & ~self.signed[:, None])
+        slopes, residual = slopes / rows[..., None], residual.T / rows
+        moving = np.isfinite(error + rows.sum(axis=1)) & (error > 0) & (sizes.max(0) < tol.HUGE)
+        if moving.all():
+            return error, shortest_step(slopes, residual)
+        # A point with no derivative stands if it is steady already.
+        step = np.where(error < tol.BALANCED, 0.0, np.nan) * np.ones_like(x)
+        if moving.any():
+            step[:, moving] = shortest_step(slopes[moving], residual[moving])
+        return error, step
+
+    def _moved(self, x: Array, step: Array) -> Array:
+        """A size that the step cancels or overshoots is exactly 0."""
+        units = self._units(x)
+        new = x - units * step
+        emptied = (np.abs(new) < tol.NEGLIGIBLE * units) | ((new < 0) & ~self.signed[:, None])
         return np.where(emptied, 0.0, new)
 
     def search(self, x: Array) -> list[Array]:
@@ -204,7 +232,7 @@ class Subsystem:
         faces = faces * (random.random(faces.shape) < 0.6)
         single = np.maximum(x, self.scale)[:, None] * (1 - np.eye(size))
         starts = np.hstack([x[:, None], 0 * x[:, None], graded, mixed, faces, single])
-        return distinct(self.newton(starts, self.laws @ x).T)
+        return distinct(self.steady(starts, self.laws @ x).T)
 
 
 def _active(system: System, idle: frozenset[str]) -> tuple[list[int], list[int]]:
@@ -219,7 +247,9 @@ def distinct(points: Iterable[Array]) -> list[Array]:
     """The first of each set of points that agree to six figures."""
     kept: list[Array] = []
     for point in points:
-        if not any((np.abs(point - other) <= 1e-6 * np.abs(other)).all() for other in kept):
+        if not any(
+            (np.abs(point - other) <= tol.SAME_POINT * np.abs(other)).all() for other in kept
+        ):
             kept.append(point)
     return kept
 
@@ -231,4 +261,4 @@ def _echelon(rows: Array) -> Array:
         return rows
     pivots = np.sort(qr(rows, mode="r", pivoting=True)[1][: len(rows)])
     reduced = np.linalg.solve(rows[:, pivots], rows)
-    return np.where(np.abs(reduced) < 1e-11, 0.0, reduced)
+    return np.where(np.abs(reduced) < tol.SOLVED_NOISE, 0.0, reduced)

@@ -11,12 +11,14 @@ import numpy as np
 from compartments.compiler.derivatives import gradients
 from compartments.compiler.function import Function
 from compartments.compiler.tape import Tape
-from compartments.model.expressions.operations import COMPARISONS, Array
+from compartments.model.expressions.operations import OPERATIONS, Array
 
-_NEVER_NEGATIVE = {"exp", "sqrt", "abs", "cosh", "acos", "acosh", "and", "or", "not", *COMPARISONS}
-_KEEP_SIGN = {"tanh", "atan", "sinh", "asinh", "asin", "atanh", "floor", "ceil", "mod"}
-JUMPS = {"where", "floor", "ceil", "mod", *COMPARISONS}
-SWITCHES = {"min", "max", "abs", "lookup", *JUMPS}
+_NEVER_NEGATIVE = {name for name, x in OPERATIONS.items() if x.sign == "never negative"}
+_KEEP_SIGN = {"dot", *(name for name, x in OPERATIONS.items() if x.sign == "kept")}
+JUMPS = {name for name, x in OPERATIONS.items() if x.shape == "jump"}
+SWITCHES = {"lookup", *(name for name, x in OPERATIONS.items() if x.shape != "smooth")}
+#: Its eighth power does not overflow.
+_LARGEST_BASE = 1e30
 Pair = tuple[int, int]
 
 
@@ -54,7 +56,7 @@ def least_terms(tape: Tape, values: Mapping[int, float], moving: set[int]) -> di
             least[slot] = min(filter(None, terms), default=0.0)
         elif op in ("neg", "/"):
             least[slot] = least[args[0]] / (abs(values[args[1]]) or 1 if op == "/" else 1)
-        elif op == "^" and 0 < values[args[1]] <= 8 and least[args[0]] < 1e30:
+        elif op == "^" and 0 < values[args[1]] <= 8 and least[args[0]] < _LARGEST_BASE:
             least[slot] = least[args[0]] ** values[args[1]]
         else:  # a logarithm or a sine is small where its argument balances, and is no small term
             least[slot] = 1.0 if op in ("log", "log10", "sin", "cos") else abs(value)
@@ -110,7 +112,7 @@ class Split:
             return parts[0][1], parts[0][0]
         if op in _NEVER_NEGATIVE or (op == "max" and any(plain)) or (op == "^" and plain[0]):
             return slot, tape.zero
-        if all(plain) and op in ("dot", "*", "/", "min", "where", *_KEEP_SIGN):
+        if all(plain) and op in _KEEP_SIGN:
             return slot, tape.zero
         if op in ("dot", "*"):
             return self._products(list(zip(parts[::2], parts[1::2], strict=True)))

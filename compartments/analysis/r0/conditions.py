@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from compartments.analysis.numerics import spectra
+from compartments.analysis.numerics import tolerances as tol
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.system import System, compile_model
@@ -22,6 +23,12 @@ from compartments.model.rates.links import has_stays, stay_of
 from compartments.model.roles.infected import cycles_of
 
 _MOST_FLOWS_FOR_A_HINT = 2000
+#: Amounts of infection at which slopes are held against those with none. The exponents fall in
+#: equal strides, so a power of the infected changes a slope by one factor in each.
+_TRACES = 1e-60, 1e-140, 1e-220
+#: A gap that shrinks to this share in one stride is closing, and a rate that changes by more than
+#: the second figure over the first trace has jumped.
+_CLOSING, _JUMP = 1e-2, 1e-50
 
 
 def quoted(model: Model, flow: Flow) -> str:
@@ -103,7 +110,7 @@ def check_invariance(system: System, time: float) -> None:
         without, within = (
             terms.rates.batch(time, y, NO_PAST, system.p) for y in (healthy, infected)
         )
-        broken = np.flatnonzero((np.abs(without) > 1e-12 * np.abs(within)).any(axis=1))
+        broken = np.flatnonzero((np.abs(without) > tol.NEGLIGIBLE * np.abs(within)).any(axis=1))
     for term in np.flatnonzero((np.isfinite(within) & ~np.isfinite(without)).all(axis=1)):
         raise NextGenerationError(
             f"Flow {quoted(model, terms.flows[term])} has no value when nobody is infected, and "
@@ -140,7 +147,7 @@ def linearised(system: System, state: Array, time: float) -> Any:
     model, terms = system.model, infection_terms(system.model)
     directions = np.zeros((2, len(state)))
     directions[:, terms.columns] = np.random.default_rng(0).uniform(0.3, 1, (2, len(terms.columns)))
-    near, nearer = state + directions * [[1e-60], [1e-140]]
+    near, nearer = state + directions * np.array(_TRACES)[:2, None]
 
     def slopes_at(y: Array) -> Any:
         arguments = time, y, NO_PAST, system.p
@@ -156,15 +163,21 @@ def linearised(system: System, state: Array, time: float) -> Any:
     with np.errstate(all="ignore"):
         slopes, beside = slopes_at(state), slopes_at(near)
         gross = abs(beside).sum(axis=1)
-        fits = apart(slopes, beside) <= 1e-12 * gross
+        fits = apart(slopes, beside) <= tol.NEGLIGIBLE * gross
         if not fits.all():
             closer = slopes_at(nearer)
-            fits |= apart(slopes, closer) < 1e-2 * apart(slopes, beside)
-            kinked = ~fits & (apart(beside, closer) <= 1e-12 * gross)  # as in max(0, I)
+            fits |= apart(slopes, closer) < _CLOSING * apart(slopes, beside)
+            # A power just above 1 closes the gap slowly, but by one factor in each equal stride.
+            gaps = [apart(slopes, slopes_at(state + directions[0] * x)) for x in _TRACES[1:]]
+            first, second = gaps[0] / apart(slopes, beside), gaps[1] / gaps[0]
+            fits |= (first < 1 - tol.SAME_POINT) & (
+                np.abs(second - first) <= tol.SAME_POINT * (1 - first) ** 2
+            )
+            kinked = ~fits & (apart(beside, closer) <= tol.NEGLIGIBLE * gross)  # as in max(0, I)
             slopes = spectra.with_rows(slopes, closer, kinked)
             fits |= kinked
         rates = terms.rates.batch(time, np.transpose([state, near]), NO_PAST, system.p)
-        fits &= np.isfinite(gross) & (np.abs(rates[:, 1] - rates[:, 0]) <= 1e-50 * gross)
+        fits &= np.isfinite(gross) & (np.abs(rates[:, 1] - rates[:, 0]) <= _JUMP * gross)
     if fits.all():
         return slopes
     flow = terms.flows[int(fits.argmin())]
@@ -207,7 +220,7 @@ def check_matrices(model: Model, slopes: Any, f: Any, v: Any) -> None:
 def _clears(v: Any, gross: Any) -> bool:
     """A Z-matrix is a non-singular M-matrix exactly when V x = 1 has a positive solution."""
     stays = spectra.solve(v, np.ones(v.shape[0]))
-    return bool((stays > 0).all() and (gross @ stays < 1e13).all())
+    return bool((stays > 0).all() and (gross @ stays < 1 / tol.MATRIX_NOISE).all())
 
 
 def _never_cleared(model: Model, slopes: Any, block: Any) -> NextGenerationError:
@@ -251,7 +264,8 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
     if delayed.structure.lagged:
         lagged = delayed.past_jacobian.sparse(time, state, state[delayed.lagged_states], delayed.p)
         uninfected = ~np.isin(delayed.lagged_states, terms.columns) & (delayed.lags > 0)
-        if (abs(lagged) @ (uninfected * 1.0)).any():
+        acted_on = [name not in model.roles.exchange.unread for name in model.compartments]
+        if (abs(lagged) @ (uninfected * 1.0))[acted_on].any():
             yield (
                 "The equations without infection have a delay. Their stability was judged with "
                 "the lags at 0; a long lag may undo it."

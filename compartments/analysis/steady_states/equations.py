@@ -1,8 +1,8 @@
 """The equations of a steady state, in coordinates that make every size equally easy.
 
 A point ``u`` holds the logarithm of each compartment (``-inf`` where it is empty), or the inverse
-hyperbolic sine of a signed one, and last the parameter if one is free. The residual of an equation
-is the logarithm of its gains over its losses. Dividing so removes the factor that every
+hyperbolic sine of a signed one, and last each parameter that is free. The residual of an
+equation is the logarithm of its gains over its losses. Dividing so removes the factor that every
 disease-free state shares, so an endemic state is found and followed however small it is.
 """
 
@@ -10,16 +10,17 @@ from __future__ import annotations
 
 import contextlib
 import math
-import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.numerics.subsystem import Subsystem
 from compartments.analysis.numerics.tapes import JUMPS, SWITCHES, Split, copied, dependents
 from compartments.analysis.r0 import conditions
+from compartments.analysis.r0.choices import frozen_time, held_at
 from compartments.compiler.function import NO_PAST
 from compartments.compiler.jacobian import Jacobian
 from compartments.compiler.structure import Structure, structure_of
@@ -42,9 +43,7 @@ def checked_time(model: Model, time: float | None) -> float:
             f"{timed}, so the model has no equilibria. State a time, as in time=0, to hold the "
             "rates of that moment fixed and leave out pulses."
         )
-    if time is not None and not (isinstance(time, numbers.Real) and math.isfinite(time)):
-        raise ModelError(f"time is {time!r}. Give a finite number.")
-    return float(time or 0)
+    return frozen_time(time)
 
 
 def checked_parameter(model: Model, name: str) -> str:
@@ -68,38 +67,44 @@ def checked_range(within: Any) -> Range:
         low, high = sorted(float(x) for x in within if not isinstance(within, str))
     except (TypeError, ValueError):
         low = high = math.nan
-    if not (math.isfinite(high - low) and high - low > 1e-9 * abs(high)):
+    if not (math.isfinite(high - low) and high - low > tol.SAME_VALUE * abs(high)):
         raise ModelError(f"{within!r} is not a range. Give two different numbers, as in (0.1, 2).")
     return low, high
 
 
-def _counters(structure: Structure) -> frozenset[int]:
-    """States that nothing depends on, other than further such states."""
-    found = set[int]()
-    while True:
-        rest = [slot for n, slot in enumerate(structure.derivatives) if n not in found]
-        read = set(structure.tape.needed(rest))
-        unread = {n for n, slot in enumerate(structure.state_slots) if slot not in read}
-        if unread == found:
-            return frozenset(found)
-        found = unread
+def described(state: Mapping[str, float]) -> str:
+    return "(" + listing((f"{name} = {size:.7g}" for name, size in state.items()), 8) + ")"
+
+
+def between(ranges: Array, shares: Array) -> Array:
+    """The values that lie these shares of the way through some ranges, one to a row."""
+    return ranges[:, :1] + shares * np.diff(ranges)
+
+
+def _unit(within: Range) -> float:
+    """A parameter's coordinate is linear below this value, and logarithmic above."""
+    nearest, farthest = sorted(map(abs, within))
+    if within[0] * within[1] > 0:
+        return nearest
+    # From exactly 0 the small values of a rate matter, more than in a range across 0.
+    return farthest * (0.1 if nearest else tol.DISTINCT)
 
 
 class SteadyEquations:
     """Each active compartment's rate of change, then each conserved total less its initial value.
 
     Counters, which no rate reads, are not active: they may grow while the rest stands still.
+    ``free`` gives the range of each parameter that is an unknown too.
     """
 
     def __init__(
-        self, model: Model, time: float | None, parameter: str = "", within: Range = (0.0, 0.0)
+        self, model: Model, time: float | None, free: Mapping[str, Range] | None = None
     ) -> None:
-        self.model, self.time, self.parameter, self.within = model, time, parameter, within
+        self.model, self.time, self.free = model, time, dict(free or {})
         self.clock = checked_time(model, time)
         self.system = undelayed_system(model)
         self.structure = structure = self.system.structure
-        counters = structure.once("counters", _counters)
-        self.counters = sorted(counters)
+        self.counters = sorted(structure.index[x] for x in model.roles.exchange.unread)
         self.active: Indices = np.setdiff1d(np.arange(len(structure.states)), self.counters)
         self.names = [structure.states[n] for n in self.active]
         self.size = len(self.active)
@@ -116,35 +121,57 @@ class SteadyEquations:
         usual = np.exp(np.log(sizes[sizes > 0]).mean()) if sizes.any() else 1.0
         #: A typical size of each active state.
         self.scale: Array = np.where(sizes > 0, sizes, usual)
-        self._units = np.where(self.signed, np.maximum(self.scale, usual), 1.0)
-        self._sinh = self.signed
+        self.columns = [structure.parameters.index(name) for name in self.free]
         self.inputs = [structure.state_slots[n] for n in self.active]
-        if parameter:
-            self.column = structure.parameters.index(parameter)
-            self.inputs.append(structure.parameter_slots[self.column])
-            nearest, farthest = sorted(map(abs, within))
-            unit = nearest if within[0] * within[1] > 0 else farthest * (0.1 if nearest else 1e-3)
-            self._units, self._sinh = np.append(self._units, unit), np.append(self.signed, True)
-            #: The range, in the last coordinate of a point.
-            self.ends: Array = np.arcsinh(np.array(within) / unit)
-        self.laws, self.in_transit = self._common_laws(self.active), False
+        self.inputs += [structure.parameter_slots[n] for n in self.columns]
+        units = np.array([_unit(within) for within in self.free.values()])
+        self._units = np.append(np.where(self.signed, np.maximum(self.scale, usual), 1.0), units)
+        self._sinh = np.append(self.signed, np.ones(len(units), dtype=bool))
+        #: A row (low, high) for each free parameter: in its values, and in its coordinate.
+        self.ranges: Array = np.reshape([*self.free.values()], (-1, 2)).astype(float)
+        self.limits: Array = np.arcsinh(self.ranges / units[:, None])
+        self.laws = self._common_laws(self.active)
         self.outputs = [structure.derivatives[n] for n in self.active]
         self.outputs += [self._total(law, self.active) for law in self.laws]
 
-    def parameters(self, value: float | Array | None = None) -> Array:
-        """The parameter vector (one column a case) with the free parameter at a value."""
-        if value is None or not self.parameter:
+    @cached_property
+    def parameter(self) -> str:
+        """The last free parameter, which branches are drawn against."""
+        return [*self.free][-1]
+
+    @cached_property
+    def within(self) -> Range:
+        return self.free[self.parameter]
+
+    @cached_property
+    def ends(self) -> Array:
+        """That parameter's range, in the last coordinate of a point."""
+        return np.asarray(self.limits[-1])
+
+    def parameters(self, values: Array) -> Array:
+        """The parameter vector with the free ones at these values. Each has one column a case."""
+        if not self.free:
             return self.system.p
-        p = np.multiply.outer(self.system.p, np.ones(np.shape(value)))
-        p[self.column] = value
+        p = np.multiply.outer(self.system.p, np.ones(values.shape[1:]))
+        p[self.columns] = values
         return p
+
+    def spread(self, places: Indices, first: float = 0.0) -> Array:
+        """Shares of each range (rows) that fill the box evenly, however many are taken.
+
+        Each row advances by a power of the root of x^(d + 1) = x + 1, which for d = 1 is the golden
+        ratio. So no share is a round number, and no two rows keep step.
+        """
+        count = len(self.free)
+        ratio = np.abs(np.roots([1, *[0] * (count - 1), -1, -1])).max()
+        return np.asarray((first + np.outer(ratio ** -np.arange(1.0, count + 1), places)) % 1)
 
     @cached_property
     def _usual_parameters(self) -> list[Array]:
-        """Values inside the range that are unlikely to be special."""
-        low, high = self.within
-        shares = (0.3819660113, 0.7548776662) if self.parameter else (0,)
-        return [self.parameters(low + share * (high - low)) for share in shares]
+        """Values inside the ranges that are unlikely to be special."""
+        if not self.free:
+            return [self.system.p]
+        return list(self.parameters(between(self.ranges, self.spread(np.array([7, 11])))).T.copy())
 
     def _common_laws(self, states: Indices) -> Array:
         first, *others = (
@@ -153,10 +180,11 @@ class SteadyEquations:
         )
         for other in others:
             if len(other) != len(first) or (
-                len(first) and np.linalg.matrix_rank(np.vstack([first, other]), 1e-7) > len(first)
+                len(first)
+                and np.linalg.matrix_rank(np.vstack([first, other]), tol.RELIABLE) > len(first)
             ):
                 raise AnalysisError(
-                    f"What the model conserves changes with {self.parameter}. Rescale the "
+                    f"What the model conserves changes with {listing(self.free)}. Rescale the "
                     "compartments so that the conserved total is a plain sum."
                 )
         return first
@@ -196,7 +224,6 @@ class SteadyEquations:
         if change == delayed.tape.zero:
             return []
         self._require_separate_lags(change)
-        self.in_transit = True
         start = dict(zip(delayed.state_slots, self._initial_slots, strict=True))
         start |= {z: self._initial_slots[n] for (n, _), z in delayed.lagged.items()}
         (before,) = copied(delayed.tape, [change], tape, start)
@@ -219,7 +246,7 @@ class SteadyEquations:
             own = system.lags == lag
             here = slopes(self.clock, y, z)[0, own]
             there = slopes(self.clock, y * (1 + y / y.max()), np.where(own, z, 1.7 * z))[0, own]
-            if not np.allclose(here, there, rtol=1e-9, atol=0):
+            if not np.allclose(here, there, rtol=tol.AGREE, atol=0):
                 raise AnalysisError(
                     "Without its delays the model conserves a total, and with them it conserves "
                     "none, so where it settles depends on the whole run. Write the delayed flow "
@@ -229,8 +256,7 @@ class SteadyEquations:
     @cached_property
     def _split(self) -> list[int]:
         sizes = self._units * self._sinh
-        if self.parameter and self.within[0] >= 0:
-            sizes[-1] = 0
+        sizes[self.size :] *= self.ranges[:, 0] < 0
 
         def values(slots: list[int]) -> Array:
             function = self.structure.function(slots)
@@ -247,7 +273,7 @@ class SteadyEquations:
         return any(tape.ops[s] in SWITCHES for s in dependents(tape, self.outputs, self.inputs))
 
     def values(self, u: Array) -> Array:
-        """The sizes (and the parameter) at a point, or at many, one to a column."""
+        """The sizes (and the free parameters) at a point, or at many, one to a column."""
         with np.errstate(all="ignore"):
             return np.asarray((np.where(self._sinh, np.sinh(u.T), np.exp(u.T)) * self._units).T)
 
@@ -262,11 +288,20 @@ class SteadyEquations:
             ratio = x.T / self._units
             return np.asarray(np.where(self._sinh, np.arcsinh(ratio), np.log(ratio.clip(0))).T)
 
+    def units_at(self, x: Array) -> Array:
+        """What a change in each size is measured against: the size, unless it is 0 or signed."""
+        sizes = np.abs(x[: self.size])
+        return np.where((sizes == 0) | self.signed, np.maximum(sizes, self.scale), sizes)
+
+    def sizes(self, state: Mapping[str, float]) -> Array:
+        """The active sizes in a ``state``."""
+        return np.array([state[name] for name in self.names])
+
     def arguments(self, x: Array) -> tuple[float, Array, Array, Array]:
         """What the tape's functions take, for some ``values``."""
         y = np.multiply.outer(self.initial, np.ones(x.shape[1:]))
         y[self.active] = x[: self.size]
-        return self.clock, y, NO_PAST, self.parameters(x[-1])
+        return self.clock, y, NO_PAST, self.parameters(x[self.size :])
 
     def evaluate(self, slots: Sequence[int], x: Array) -> Array:
         function, (time, y, z, p) = self.structure.function(slots), self.arguments(x)
@@ -298,12 +333,13 @@ class SteadyEquations:
         """The largest difference of gains and losses over their sum; NaN where it is undefined."""
         gains, losses = self.traffic(x)
         with np.errstate(all="ignore"):
-            return np.asarray((np.abs(gains - losses) / (gains + losses + 1e-300)).max(axis=0))
+            return np.asarray((np.abs(gains - losses) / (gains + losses + tol.TINY)).max(axis=0))
 
     def linearised(self, u: Array) -> tuple[Array, Array]:
         """The residual and its Jacobian. For many points, the first axis of each is the case."""
         x = self.values(u)
         (gains, losses), (by_gains, by_losses) = self.traffic(x), self.traffic_slopes(x)
+        # An empty compartment with no traffic is balanced: 1/1 gives it a residual of 0.
         idle = (gains == 0) & (losses == 0)
         gains, losses = (gains + idle).T, (losses + idle).T
         with np.errstate(all="ignore"):
@@ -313,7 +349,7 @@ class SteadyEquations:
             return np.log(gains / losses), slopes
 
     @cached_property
-    def _fixed_counters(self) -> dict[str, tuple[int, float]]:
+    def fixed_counters(self) -> dict[str, tuple[int, float]]:
         """For each counter that a conserved total fixes: the total's slot, and its weight in it."""
         everything, found = np.arange(len(self.initial)), {}
         laws = np.empty((0, 0))
@@ -322,7 +358,7 @@ class SteadyEquations:
         for n in self.counters if len(laws) > len(self.laws) else ():
             wanted = np.equal(self.counters, n) * 1.0
             law = np.linalg.lstsq(laws[:, self.counters].T, wanted)[0] @ laws
-            if np.allclose(law[self.counters], wanted, atol=1e-9):
+            if np.allclose(law[self.counters], wanted, atol=tol.AGREE):
                 total = self._total(law.round(12), everything)
                 found[self.structure.states[n]] = total, float(self.initial[n])
         return found
@@ -330,9 +366,9 @@ class SteadyEquations:
     def state(self, x: Array) -> dict[str, float]:
         """The sizes by name. A counter is left out unless a conserved total fixes it."""
         sizes = dict(zip(self.names, (x[: self.size] + 0.0).tolist(), strict=True))
-        for name, (total, initial) in self._fixed_counters.items():
+        for name, (total, initial) in self.fixed_counters.items():
             size = initial - float(self.evaluate([total], x)[0])
-            sizes[name] = size if abs(size) > 1e-12 * self.scale.max() else 0.0
+            sizes[name] = size if abs(size) > tol.NEGLIGIBLE * self.scale.max() else 0.0
         return {name: sizes[name] for name in self.structure.states if name in sizes}
 
     def observed(self, quantity: Term) -> int:
@@ -347,7 +383,7 @@ class SteadyEquations:
         return self.structure.slot(resolved)
 
     def describe(self, x: Array) -> str:
-        return "(" + listing((f"{k} = {v:.7g}" for k, v in self.state(x).items()), 8) + ")"
+        return described(self.state(x))
 
     def remarks(self) -> list[str]:
         """What was decided on the user's behalf."""
@@ -357,14 +393,17 @@ class SteadyEquations:
                 listing((name for name, w in zip(self.names, law, strict=True) if w), 6)
                 for law in self.laws[:4]
             )
-            transit = ", with those in transit," if self.in_transit else ""
+            named = (dict(zip(self.names, law.tolist(), strict=True)) for law in self.laws)
+            transit = ", with those in transit," if any(map(self._in_transit, named)) else ""
             notes.append(
                 f"Conserved totals (of {'; of '.join(totals)}){transit} come from the initial "
                 "state. Stability is within those totals, so their zero eigenvalues are left out."
             )
         names = [self.structure.states[n] for n in self.counters]
-        if loose := [name for name in names if name not in self._fixed_counters]:
-            notes.append(f"Left out, since no rate reads them and they may grow: {listing(loose)}.")
+        if loose := [name for name in names if name not in self.fixed_counters]:
+            notes.append(
+                f"Left out, since they affect none of the rest and may grow: {listing(loose)}."
+            )
         tape = self.structure.tape
         moving = dependents(tape, self.outputs, self.inputs[: self.size])
         if any(tape.ops[slot] in JUMPS for slot in moving):
@@ -372,8 +411,6 @@ class SteadyEquations:
                 "A rate has cases. If it jumps, runs can come to rest on the switch with no "
                 "balance on either side. Such states are not sought: smooth the jump to find them."
             )
-        if self.time is not None:
-            notes.append(
-                f"Rates are held at their values at t = {self.time:g}, and pulses are left out."
-            )
+        if self.time is not None and conditions.time_dependence(self.model):
+            notes.append(held_at(self.model, self.time))
         return notes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,15 +13,19 @@ import attrs
 import networkx as nx
 import numpy as np
 
-from compartments.analysis.bifurcation.normal_forms import units_at
+from compartments.analysis.numerics import tolerances as tol
+from compartments.analysis.r0.choices import Choice, chosen_sizes
+from compartments.analysis.r0.disease_free import disease_free_state
 from compartments.analysis.steady_states import search
-from compartments.analysis.steady_states.equations import SteadyEquations
+from compartments.analysis.steady_states.equations import SteadyEquations, described
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz, routh_hurwitz
 from compartments.analysis.steady_states.linearisation import UNDEFINED, Linearisation, Spectrum
 from compartments.model.display import Block, Displayed, Table, cell
 from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing, unknown
+from compartments.model.expressions.expression import Term
 from compartments.model.expressions.operations import Array
-from compartments.model.model import Model, as_model, named_values
+from compartments.model.model import Model, as_model
+from compartments.model.selection import asked_for
 
 if TYPE_CHECKING:
     from compartments.analysis.steady_states.closed_forms import SymbolicEquilibrium
@@ -28,6 +33,8 @@ if TYPE_CHECKING:
 STABILITY = {True: "stable", False: "unstable", None: "undecided"}
 MOST_ROOTS = 200
 _USUAL_ROOTS = 6
+#: Shares of the way between two equilibria at which a third is unlikely to lie by symmetry.
+_BETWEEN = 0.3819660113, 0.7548776662
 
 
 def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equilibria:
@@ -43,26 +50,46 @@ def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equil
 
 
 def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibria:
-    searcher = search.Search(equations)
+    searcher = search.FaceSearch(equations)
     points, exact, notes = list(searcher.points().T), None, list[str]()
-    regular = (u for u in points if search.softest(equations, u)[0] > 1e-6)
+    # The proof is trusted only if it has each well-conditioned point that the search found.
+    regular = (u for u in points if search.softest(equations, u)[0] > tol.SAME_POINT)
     if prove:
         from compartments.analysis.steady_states.elimination import exact_states
 
         exact = exact_states(equations)
     proven = [equations.point(x) for x in exact or ()]
     if exact is not None and all(
-        any(search.distance(u, v) < 1e-5 for v in proven) for u in regular
+        any(search.distance(u, v) < tol.SAME_SOLUTION for v in proven) for u in regular
     ):
         complete, states = True, [(x, True) for x in exact]
     else:
-        complete, states = False, _representatives(equations, points)
+        complete, sizes = False, [equations.values(u) for u in points]
+        states = _representatives(equations, sizes)
+    continuum = not all(isolated for _, isolated in states)
+    # Only a continuum or a conserved total leaves any doubt which state is free of disease.
+    open_choice = continuum or len(equations.laws) or equations.fixed_counters
+    of_r0 = _state_of_r0(equations) if open_choice else {}
+    if of_r0 and equations.imbalance(equations.sizes(of_r0)) > tol.STEADY:
+        where = described({name: of_r0[name] for name in equations.names})
+        notes.append(
+            f"R0 is found at {where}, with everybody returned to the susceptible classes. That "
+            "state has other conserved totals than these."
+        )
+        of_r0 = {}
+    if continuum:
+        plain = [*_plain_points(equations, states, searcher.healthy), *sizes]
+        plain.sort(key=lambda x: bool(_negative(equations, equations.state(x))))
+        states = _representatives(equations, [equations.sizes(of_r0), *plain] if of_r0 else plain)
     known = {x.tobytes() for x, _ in states}
     for x in search.undefined_states(searcher):
         if x.tobytes() not in known and not np.isfinite(equations.imbalance(x)):
             known.add(x.tobytes())
             states.append((x, True))
-    found = [_equilibrium(equations, x, isolated, notes) for x, isolated in states]
+    found = [
+        _equilibrium(equations, x, _named(equations, x, isolated, of_r0), isolated, notes)
+        for x, isolated in states
+    ]
     found.sort(
         key=lambda e: (
             not e.disease_free,
@@ -71,14 +98,12 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
             *e._x,
         )
     )
-    if not all(each.isolated for each in found):
+    if continuum:
         notes.append(
-            "There is a continuum of equilibria, as in an epidemic without births or loss of "
-            "immunity: where a run ends depends on its start. One point of it is listed."
+            "There is a continuum of equilibria, so where a run ends depends on its start. Each "
+            "point that is not isolated stands for the others around it."
         )
-    parts = equations.model.compartments
-    sizes = (pair for each in found for pair in each.state.items())
-    if negative := {name for name, size in sizes if size < 0 and not parts[name].signed}:
+    if negative := {name for each in found for name in _negative(equations, each.state)}:
         notes.append(
             f"A conserved total makes {listing(sorted(negative))} negative: more leave than the "
             "initial size holds. With a lag, include in it those who entered during the history."
@@ -90,18 +115,60 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
     return Equilibria(found, complete, (*dict.fromkeys(notes), *equations.remarks()))
 
 
+def _negative(equations: SteadyEquations, state: Mapping[str, float]) -> list[str]:
+    parts = equations.model.compartments
+    return [name for name, size in state.items() if size < 0 and not parts[name].signed]
+
+
+def _named(
+    equations: SteadyEquations, x: Array, isolated: bool, of_r0: Mapping[str, float]
+) -> dict[str, float]:
+    """The sizes by name. A total ties a counter to the rest only where a run can get to."""
+    state = equations.state(x)
+    unreached = _negative(equations, state)
+    if of_r0 and np.allclose(x, equations.sizes(of_r0), rtol=tol.AGREE, atol=0):
+        return state | {name: of_r0[name] for name in (unreached if isolated else state)}
+    return state if isolated else state | {x: equations.model.initial[x] for x in unreached}
+
+
+def _state_of_r0(equations: SteadyEquations) -> dict[str, float]:
+    """The disease-free state of ``next_generation``; empty if it has none."""
+    if equations.model.infected:
+        with contextlib.suppress(AnalysisError):
+            sizes = disease_free_state(equations.system, {}, equations.clock).state.tolist()
+            return dict(zip(equations.structure.states, sizes, strict=True))
+    return {}
+
+
+def _plain_points(
+    equations: SteadyEquations, found: list[tuple[Array, bool]], healthy: Array
+) -> list[Array]:
+    """Steady states that would stand well for the continua found, the best first.
+
+    The first have the ``healthy`` sizes wherever a continuum leaves them open. The last are the
+    points found, less any size that is only what rounding left of 0.
+    """
+    loose = np.array([x for x, isolated in found if not isolated]).T
+    loose = np.where(np.abs(loose) < tol.NEGLIGIBLE * np.abs(loose).max(axis=0), 0.0, loose)
+    starts = np.where((loose != 0) & (healthy != 0)[:, None], healthy[:, None], loose)
+    near = equations.values(search.steady_points(equations, equations.point(starts))).T
+    # The logarithm and back would turn 1000 into 999.9999999999998.
+    near = np.where(np.isclose(near, healthy, tol.NEGLIGIBLE, 0), healthy, near)
+    return [x for x in (healthy, *near, *loose.T) if equations.imbalance(x) < tol.STEADY]
+
+
 def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tuple[Array, bool]]:
-    """(sizes, whether isolated), with one point for each continuum and for each multiple root."""
+    """(sizes, whether isolated), with the first point of each continuum or multiple root."""
     kept: list[tuple[Array, bool]] = []
-    for u in points:
-        x, joined = equations.values(u), False
+    for x in points:
+        joined = False
         for n, (other, isolated) in enumerate(kept):
-            between = other[:, None] + np.outer(x - other, [0.3819660113, 0.7548776662])
-            if (equations.imbalance(between) < search.STEADY).all():
-                near = np.abs(x - other) <= 1e-4 * units_at(equations, other)
+            between = other[:, None] + np.outer(x - other, _BETWEEN)
+            if (equations.imbalance(between) < tol.STEADY).all():
+                near = np.abs(x - other) <= tol.SAME_MULTIPLE_ROOT * equations.units_at(other)
                 kept[n], joined = (other, isolated and bool(near.all())), True
         if not joined:
-            loose = search.on_continuum(equations, u)
+            loose = search.on_continuum(equations, equations.point(x))
             faces = ((other == 0) for other, isolated in kept if not isolated)
             if not (loose and any((face == (x == 0)).all() for face in faces)):
                 kept.append((x, not loose))
@@ -109,7 +176,7 @@ def _representatives(equations: SteadyEquations, points: list[Array]) -> list[tu
 
 
 def _equilibrium(
-    equations: SteadyEquations, x: Array, isolated: bool, notes: list[str]
+    equations: SteadyEquations, x: Array, state: dict[str, float], isolated: bool, notes: list[str]
 ) -> Equilibrium:
     linear, count = Linearisation(equations, x), max(_USUAL_ROOTS, min(equations.size, 20))
     try:
@@ -127,13 +194,15 @@ def _equilibrium(
             notes.append("With delays, the eigenvalues are the rightmost characteristic roots.")
             spectrum = _rightmost(spectrum, count)
     stable = spectrum.stable
-    if spectrum is not UNDEFINED and search.softest(equations, equations.point(x))[0] < 1e-7:
+    if (
+        spectrum is not UNDEFINED
+        and search.softest(equations, equations.point(x))[0] < tol.RELIABLE
+    ):
         # At a multiple root the state has half the usual digits, and so has its zero eigenvalue.
         least, rest = np.abs(spectrum.roots).min(initial=np.inf), spectrum.without_zeros(1)
-        if least < 1e-6 * np.abs(rest.roots).min(initial=np.inf):
+        if least < tol.SAME_POINT * np.abs(rest.roots).min(initial=np.inf):
             stable = False if rest.unstable else None
     roots = spectrum.roots[np.isfinite(spectrum.roots)]
-    state = equations.state(x)
     return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x)
 
 
@@ -142,9 +211,9 @@ def _on_a_switch(linear: Linearisation) -> bool:
     equations, x = linear.equations, linear.x
     if not equations.switches:
         return False
-    units = units_at(equations, x)
+    units = equations.units_at(x)
     nudge = (
-        1e-10
+        tol.MARGINAL
         * units
         * np.random.default_rng(0).uniform(0.5, 1, len(x))
         * ((x != 0) | equations.signed)
@@ -153,7 +222,7 @@ def _on_a_switch(linear: Linearisation) -> bool:
     return bool(
         (
             np.abs(above - below).sum(axis=1)
-            > 1e-5 * (np.abs(above).sum(axis=1) + linear.rates * units)
+            > tol.SAME_SOLUTION * (np.abs(above).sum(axis=1) + linear.rates * units)
         ).any()
     )
 
@@ -170,7 +239,7 @@ class Equilibrium(Displayed):
     """A steady state. ``stable`` is None where an eigenvalue is too near the axis to decide.
 
     ``eigenvalues`` run from right to left. With delays they are the rightmost characteristic
-    roots. A point of a continuum of equilibria is not ``isolated``.
+    roots. A point of a continuum of equilibria is not ``isolated``. ``equilibrium["I"]`` is a size.
     """
 
     state: dict[str, float]
@@ -180,6 +249,10 @@ class Equilibrium(Displayed):
     model: Model
     time: float | None
     _x: Array
+
+    def __getitem__(self, quantity: Term) -> float:
+        """The size of a compartment, or the value of an expression such as ``"I/N"``."""
+        return float(along(self.model, {**self.state, "t": self.time or 0.0}, quantity))
 
     @property
     def stability(self) -> str:
@@ -250,6 +323,19 @@ class Equilibrium(Displayed):
         yield f"Eigenvalues: {listing(paired(self.eigenvalues))}"
 
 
+def along(model: Model, varied: Mapping[str, Any], quantity: Term) -> Array:
+    """An expression's value where some compartments and parameters take these values."""
+    resolved, values = model.resolve(asked_for(quantity)), {**model.constants, **varied}
+    needed = model.reads(resolved)
+    for name in needed & model.compartments.keys() - varied.keys():
+        raise unknown("compartment with an equilibrium", name, varied.keys() & model.compartments)
+    for name, expression in model.meaning.quantities.items():
+        if name in needed:
+            values[name] = expression.evaluate(values)
+    shape = np.broadcast_shapes(*(np.shape(x) for x in varied.values()))
+    return np.asarray(resolved.evaluate(values) + np.zeros(shape))
+
+
 def paired(roots: Iterable[complex]) -> list[str]:
     """Roots as text, each conjugate pair once."""
     return [cell(complex(x)).replace(" + ", " ± ") for x in roots if x.imag >= 0]
@@ -283,9 +369,6 @@ class Equilibria(Displayed, list[Equilibrium]):
         yield from self.notes
 
 
-Choice = Equilibrium | Mapping[str, float] | None
-
-
 def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
     """The equilibrium nearest to ``at``; by default the only stable one, or else the fullest."""
     if not found:
@@ -296,7 +379,7 @@ def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
             fullest = max(np.count_nonzero(each._x) for each in found)
             options = [each for each in found if np.count_nonzero(each._x) == fullest]
     else:
-        wanted = named_values(at.state if isinstance(at, Equilibrium) else at, {})
+        wanted = chosen_sizes(at)
         gaps = np.zeros(len(found))
         for name, size in wanted.items():
             if name not in found[0].state:
@@ -305,10 +388,14 @@ def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:
                 raise ModelError(f"at= gives {name} the size {size!r}. Give a number.")
             sizes = np.array([each.state[name] for each in found])
             gaps += np.abs(sizes - size) / (max(np.abs(sizes).max(), abs(size)) or 1)
-        options = [each for each, gap in zip(found, gaps, strict=True) if gap <= gaps.min() + 1e-12]
+        options = [
+            each
+            for each, gap in zip(found, gaps, strict=True)
+            if gap <= gaps.min() + tol.NEGLIGIBLE
+        ]
     if len(options) > 1:
         sizes = np.array([list(each.state.values()) for each in options])
-        spread = np.ptp(sizes, axis=0) / np.abs(sizes).max(axis=0).clip(1e-300)
+        spread = np.ptp(sizes, axis=0) / np.abs(sizes).max(axis=0).clip(tol.TINY)
         name = list(options[0].state)[int(spread.argmax())]
         choices = (f"at={{{name!r}: {each.state[name]:.7g}}}" for each in options)
         raise AnalysisError(

@@ -9,11 +9,14 @@ from fractions import Fraction
 import sympy
 
 from compartments.analysis.algebra.tidy import MOST_NODES, factored, size, tidy
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.disease_free import DiseaseFree
-from compartments.analysis.r0.seed import Population, populations, returned_to_susceptible
+from compartments.analysis.r0.seed import populations, returned_to_susceptible
+from compartments.analysis.r0.transit import in_transit
 from compartments.compiler.algebra import Algebra, Formula, exact, from_sympy, value_of
 from compartments.model.errors import listing
 from compartments.model.expressions.expression import as_expression
+from compartments.model.roles.exchange import Community
 
 _BRANCHING = (sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise)
 
@@ -54,11 +57,14 @@ class SymbolicState:
             self.notes.append(text)
 
     def vanishes(self, formula: Formula) -> bool:
-        return bool(abs(value_of(formula, self.values)) <= 1e-8 * _magnitude(formula, self.values))
+        return bool(
+            abs(value_of(formula, self.values))
+            <= tol.HALF_DIGITS * _magnitude(formula, self.values)
+        )
 
     def on_its_branch(self, formula: Formula) -> Formula:
         """Settle each min, max or case that reads the state, just beside the disease-free state."""
-        beside = self.values | dict.fromkeys(self.model.infected, 1e-100)
+        beside = self.values | dict.fromkeys(self.model.infected, tol.TRACE)
 
         def settle(choice: Formula) -> Formula:
             if not any(x.name in self.model.compartments for x in choice.free_symbols):
@@ -107,12 +113,14 @@ class SymbolicState:
             for name, number in self.numbers.items()
         }
 
-    def _total_parameter(self, population: Population) -> str | None:
+    def _total_parameter(self, population: Community) -> str | None:
         """The constant N of beta*S*I/N, where it can only be this population's conserved total."""
         model = self.model
 
-        def equals(other: Population, value: float) -> bool:
-            return math.isclose(sum(model.initial[x] for x in other.members), value, rel_tol=1e-12)
+        def equals(other: Community, value: float) -> bool:
+            return math.isclose(
+                sum(model.initial[x] for x in other.members), value, rel_tol=tol.NEGLIGIBLE
+            )
 
         free = self.free.subsystem
         conserved = {free.system.states[n] for n in free.free[free.laws.any(axis=0)]}
@@ -128,7 +136,7 @@ class SymbolicState:
         return names[0] if alone and value != 1 else None
 
     def _seed(self) -> dict[str, Formula]:
-        def total_of(population: Population, total: Formula) -> Formula:
+        def total_of(population: Community, total: Formula) -> Formula:
             name = self._total_parameter(population) if total.is_Number else None
             if name is None:
                 return total
@@ -139,18 +147,27 @@ class SymbolicState:
             name: self.algebra.written_out(self.model.resolve(as_expression(x.initial)))
             for name, x in self.model.compartments.items()
         }
+        start = {sympy.Symbol(name): size for name, size in initial.items()}
+        for name, count in in_transit(self.model).formulas.items():
+            formula = self.algebra.written_out(count).xreplace(start)
+            initial[name] += 0 if formula.has(sympy.nan, sympy.zoo) else formula
         pinned = {name: exact(value) for name, value in self.free.pinned.items()}
         seed = returned_to_susceptible(self.model, initial, pinned, total_of)
         return {name: sympy.sympify(x, strict=True) for name, x in seed.items()}
 
     def _laws(self, active: list[Formula], seed: dict[str, Formula]) -> Iterator[Formula]:
+        counted = {x: x for x in active}
+        for name, count in in_transit(self.model, healthy=True).formulas.items():
+            formula = self.on_its_branch(self.algebra.written_out(count))
+            counted[sympy.Symbol(name)] = sympy.Symbol(name) + formula.xreplace(self.no_infection)
         for law in self.free.subsystem.laws:
             weights = [Fraction(x).limit_denominator(12) for x in law]
             if all(
-                abs(weight - x) <= 1e-9 * abs(x) for weight, x in zip(weights, law, strict=True)
+                abs(weight - x) <= tol.AGREE * abs(x)
+                for weight, x in zip(weights, law, strict=True)
             ):
                 pairs = zip(map(sympy.Rational, weights), active, strict=True)
-                yield sympy.Add(*(weight * (x - seed[x.name]) for weight, x in pairs))
+                yield sympy.Add(*(weight * (counted[x] - seed[x.name]) for weight, x in pairs))
 
     def _steps(
         self, equations: list[Formula], unknowns: list[Formula], seed: dict[str, Formula]
