@@ -31,6 +31,9 @@ from compartments.builders.edits.merging import merge
 from compartments.builders.edits.renaming import rename
 from compartments.builders.equations.assembly import from_equations
 from compartments.builders.strata.stratification import stratify
+from compartments.moved import answer_to_old_names as _answer_to_old_names
+
+_answer_to_old_names()
 
 __all__ = [
     "Comparison",

@@ -132,8 +132,9 @@ class _OldNames(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 def answer_to_old_names() -> None:
-    """Let each old name import the module that now does its job."""
-    sys.meta_path.insert(0, _OldNames())
+    """Let each old name import the module that now does its job. Each package calls this."""
+    if not any(isinstance(finder, _OldNames) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _OldNames())
     # Importing ``analysis.equilibria`` would bind the module over the function of that name, so
     # the modules that are loaded already get their old names without an import.
     for old, new in _HOMES.items():

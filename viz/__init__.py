@@ -1,5 +1,6 @@
 """Transfer diagrams, plots, LaTeX and the HTML report."""
 
+from compartments.moved import answer_to_old_names as _answer_to_old_names
 from compartments.viz.formulas import latex
 from compartments.viz.plots.bifurcation import plot_bifurcation, plot_delay_stability, plot_roots
 from compartments.viz.plots.prcc import plot_prcc
@@ -10,6 +11,8 @@ from compartments.viz.reports import Report, report
 from compartments.viz.sliders import Sliders, sliders
 from compartments.viz.transfer.comparison import diagram_changes
 from compartments.viz.transfer.diagram import Diagram, diagram
+
+_answer_to_old_names()
 
 __all__ = [
     "Diagram",

@@ -24,6 +24,7 @@ from compartments.model.errors import NoClosedFormError
 from compartments.model.expressions.expression import Expression, as_expression
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
+from compartments.model.rates.links import with_stays_for_formulas
 
 MOST_STATES = 12
 MOST_COUPLED = 6
@@ -74,7 +75,7 @@ class SymbolicEquilibrium(Displayed):
 
     @cached_property
     def _rates(self) -> dict[Formula, Formula]:
-        written = self._point.model.equations
+        written = with_stays_for_formulas(self._point.model).equations
         return {
             sympy.Symbol(x): self._algebra.written_out(written[x]) for x in self._equations.names
         }

@@ -85,7 +85,7 @@ class SymbolicState:
         names = list(self.model.compartments)
         active = [sympy.Symbol(names[n]) for n in self.free.subsystem.free]
         equations = {
-            x: self.on_its_branch(self.algebra.written_out(self.model.equations[x.name])).xreplace(
+            x: self.on_its_branch(self.algebra.written_out(equations[x.name])).xreplace(
                 self.no_infection
             )
             for x in active
