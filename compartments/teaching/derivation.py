@@ -15,6 +15,7 @@ from compartments.model.errors import NoClosedFormError, shorten
 from compartments.model.expressions.expression import Expression, Name, Past, add, is_op
 from compartments.model.expressions.latex import name_to_latex
 from compartments.model.parts import Flow
+from compartments.model.rates.links import has_stays, with_stays_for_formulas
 from compartments.teaching.document import (
     Block,
     Equations,
@@ -177,7 +178,8 @@ class Derivation:
         algebra = Algebra(self.model, delayed=False, time=self.numbers.time)
         absent = {sympy.Symbol(name): sympy.S.Zero for name in self.model.infected}
         try:
-            left = [algebra.written_out(self.model.equations[x]).xreplace(absent) for x in names]
+            equations = with_stays_for_formulas(self.model).equations
+            left = [algebra.written_out(equations[x]).xreplace(absent) for x in names]
             return [x for x in map(from_sympy, filter(None, left)) if is_short(x)]
         except NoClosedFormError:
             return []
@@ -226,6 +228,12 @@ class Derivation:
             )
         if len(self.labels) > LARGEST_MATRIX:
             return
+        if has_stays(model):
+            yield say(
+                "A fixed stay counts as the rate per head that gives the same mean time in its "
+                "compartment."
+            )
+        model = with_stays_for_formulas(model)
         yield say(
             "So each infected compartment ",
             Name("x"),
@@ -269,7 +277,8 @@ class Derivation:
             ", at the disease-free state.",
             *order,
         )
-        terms = (self.model.meaning.arrivals[x.name] for x in infection_terms(self.model).flows)
+        arrivals = with_stays_for_formulas(self.model).meaning.arrivals
+        terms = (arrivals[x.name] for x in infection_terms(self.model).flows)
         if any(isinstance(x, Past) for term in terms for x in term.walk()):
             yield say("A lag changes when cases arise, not how many: only survival factors stay.")
         yield from self._matrix(F, "F", lambda: self.numbers.F)

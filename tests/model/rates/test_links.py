@@ -112,6 +112,9 @@ def test_the_endemic_state_of_a_stay_is_where_a_run_ends():
     assert endemic.state["S"] == pytest.approx(1000 / r0(model))
     assert cm.simulate(model, [0, 3000]).final == pytest.approx(endemic.state, rel=1e-5)
     assert (free.stable, endemic.stable) == (False, True)
+    assert float(endemic.symbolic.state["I"].subs(dict(model.constants))) == pytest.approx(
+        endemic["I"]
+    )
     below = model.with_parameters(b=0.1)
     assert r0(below) < 1 and [x.stable for x in cm.equilibria(below)] == [True]
 

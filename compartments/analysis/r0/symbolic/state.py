@@ -16,6 +16,7 @@ from compartments.analysis.r0.transit import in_transit
 from compartments.compiler.algebra import Algebra, Formula, exact, from_sympy, value_of
 from compartments.model.errors import listing
 from compartments.model.expressions.expression import as_expression
+from compartments.model.rates.links import with_stays_for_formulas
 from compartments.model.roles.exchange import Community
 
 _BRANCHING = (sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise)
@@ -84,8 +85,9 @@ class SymbolicState:
     def _solved(self) -> dict[str, Formula]:
         names = list(self.model.compartments)
         active = [sympy.Symbol(names[n]) for n in self.free.subsystem.free]
+        written = with_stays_for_formulas(self.model).equations
         equations = {
-            x: self.on_its_branch(self.algebra.written_out(equations[x.name])).xreplace(
+            x: self.on_its_branch(self.algebra.written_out(written[x.name])).xreplace(
                 self.no_infection
             )
             for x in active
