@@ -253,6 +253,10 @@ class Model(Displayed):
 
     def replace(self, **changes: Any) -> Model:
         """A new model with some arguments of ``Model`` replaced."""
+        if changes and changes.keys() <= {"description", "base"}:  # nothing has to be checked again
+            description = str(changes.get("description", self.description))
+            graph = graphs.with_data(self.graph, **changes | {"description": description})
+            return self._sibling(graph, self.compartments)
         return Model(**(self._parts() | changes))
 
     def with_parameters(

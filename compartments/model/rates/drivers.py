@@ -61,7 +61,8 @@ class Drivers:
     @classmethod
     def at_its_values(cls, model: Model) -> Drivers:
         """The drivers with every route left out that a parameter's value of 0 switches off."""
-        return cls(model, {name for name, value in model.constants.items() if value == 0})
+        zeros = {name for name, value in model.constants.items() if value == 0}
+        return cls(model, zeros) if zeros else drivers_of(model)
 
     @cached_property
     def of_flows(self) -> dict[str, Needs]:

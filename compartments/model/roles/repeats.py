@@ -6,6 +6,7 @@ A rate that does not say what it repeats (see ``rates.links``) is recognised by 
 from __future__ import annotations
 
 import contextlib
+import functools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -94,6 +95,7 @@ class Repeats:
                 if not (stratified and is_op(body, "+") and (x.stratum or forms.members(body)))
             }
         )
+        self._shapes = functools.cache(lambda x: set(map(self._shape, self._terms(model.flows[x]))))
         self._homes = defaultdict[str, list[Flow]](list)
         for flow in self._model.flows.values():
             if home := _home(flow):
@@ -120,6 +122,10 @@ class Repeats:
     def _terms(self, flow: Flow) -> Terms:
         return self._expander.terms(_present(self._model.rate(flow.name)))
 
+    def _shape(self, term: Monomial) -> Monomial:
+        """The part of a term that depends on the state, which its multiples all have."""
+        return frozenset(pair for pair in term if self._forms.on_state(pair[0]))
+
     def _lags(self, formula: Expression) -> set[Expression | None]:
         """The times at which a formula reads the state. None is the present."""
         found = set[Expression | None]()
@@ -130,14 +136,18 @@ class Repeats:
         return found
 
     def _repeated(self, formula: Expression, flow: Flow | None) -> RepeatedRate:
-        rest = dict(self._expander.terms(_present(formula)))
         # Births mu*N have the terms of the deaths, but they count heads and repeat no flow.
         homes = self._model.roles.influences(formula, partial=True)
+        if not any(x in self._homes for x in homes if flow is None or x != _home(flow)):
+            return RepeatedRate({}, formula, None, frozenset())
+        rest = dict(self._expander.terms(_present(formula)))
+        shapes = set(map(self._shape, rest))
         others = [
             x
             for home in sorted(homes)
             if flow is None or home != _home(flow)
             for x in self._homes.get(home, ())
+            if not shapes.isdisjoint(self._shapes(x.name))
             if any(
                 self._is_multiple(a, b) or self._is_multiple(b, a) or a == b
                 for a in rest
@@ -187,14 +197,8 @@ class Repeats:
 
     def _is_multiple(self, term: Monomial, part: Monomial) -> bool:
         """Whether a term is a constant times another, by more than chance."""
-        state = [x for x, _ in part if self._forms.on_state(x)]
-        ratio = times(term, inverse(part))
-        return (
-            bool(state)
-            and len(part) > 1
-            and divides(part, term)
-            and not any(self._forms.on_state(x) for x, _ in ratio)
-        )
+        shape = self._shape(part)
+        return bool(shape) and len(part) > 1 and divides(part, term) and shape == self._shape(term)
 
     def _overlap(self, flow: Flow, terms: Terms) -> bool:
         return any(self._is_multiple(x, part) for part in self._terms(flow) for x in terms)
