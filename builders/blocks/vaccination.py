@@ -137,9 +137,7 @@ def _share_losses(draft: Draft, widening: Widening, source: str, name: str) -> N
                 f"{label} is left at the rate {widening.everywhere(rate)} per head, as "
                 f"{draft.label(source)} is.",
             )
-            owed = owed | {
-                flow.target: add(*(x for x in summands(due) if not deaths.is_within(x, rate)))
-            }
+            owed = owed | {flow.target: deaths.less(due, rate)}
         elif forms.compartments(rate).isdisjoint(model.roles.pools):
             key = base_name(flow)
             draft.doubts.append(

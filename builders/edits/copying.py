@@ -16,7 +16,8 @@ from compartments.model.errors import unknown
 from compartments.model.expressions.expression import ZERO, Expression, Name, Past, Term, add, is_op
 from compartments.model.model import named_values
 from compartments.model.parts import Definition, Flow, base_name
-from compartments.model.rates.links import stay_of
+from compartments.model.rates.links import links_in, stay_of
+from compartments.model.roles.repeats import repeats_of
 
 Copies = dict[str, str]
 """Each old compartment, with the new one that stands for it."""
@@ -104,7 +105,8 @@ def add_copy(
         base_name(flow)
         for name, flow in model.flows.items()
         if flow.source not in copies and name not in roles.transmissions
-        if draft.flows[name] == flow and not roles.drivers(model.rate(name)).isdisjoint(copies)
+        if not roles.drivers(model.rate(name)).isdisjoint(copies)
+        if not any(links_in(flow.rate)) and flow.target not in roles.exchange.tallies
     )
     draft.notes += said(f"Still driven by {old} alone:", others)
     pulses = (k for k, x in draft.events.items() if not copies.keys().isdisjoint(x.values))
@@ -174,7 +176,22 @@ def _spread(draft: Draft, widening: Widening) -> list[str]:
             if (expression := widened(part.expression)) != part.expression:
                 draft.definitions[name] = attrs.evolve(part, expression=expression)
                 changed.append(name)
+    _keep_others(draft, {name for name in changed if name in quantities})
     return changed
+
+
+def _keep_others(draft: Draft, widened: set[str]) -> None:
+    """Write out the old formula of a widened quantity in flows that transmit nothing."""
+    model, bodies = draft.model, dict[str, Expression]()
+    for name, body in model.meaning.quantities.items():
+        if name in widened or not bodies.keys().isdisjoint(body.names()):
+            bodies[name] = body.substitute(bodies)
+    for name, flow in draft.flows.items():
+        if name in model.roles.transmissions or bodies.keys().isdisjoint(draft.rate(name).names()):
+            continue
+        leaders = repeats_of(model).of_flow(flow).leaders if name in model.flows else []
+        if model.roles.transmissions.keys().isdisjoint(leaders):
+            draft.put(rewritten(flow, lambda x: x.substitute(bodies)))
 
 
 def _with_terms(node: Expression, old: list[Expression], new: list[Expression]) -> Expression:

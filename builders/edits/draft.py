@@ -180,7 +180,9 @@ class Draft:
 
     def _put_in(self, flow: Flow, stem: str, place: Place) -> Flow:
         stem = unused_name(stem, self._flow_stems)
-        return self.put(attrs.evolve(flow, stratum=place.stratum(stem)), stem + place.suffix)
+        # The name of a flow that is being edited is taken too, though it may be out for the moment.
+        name = unused_name(stem + place.suffix, self.flows, self.model.flows)
+        return self.put(attrs.evolve(flow, stratum=place.stratum(stem)), name)
 
     def put(self, flow: Flow, name: str | None = None) -> Flow:
         """Replace the flow of that name, or add it under a new ``name``."""

@@ -17,6 +17,7 @@ from compartments.model.expressions.expression import (
     ONE,
     Apply,
     Expression,
+    Name,
     Term,
     add,
     as_expression,
@@ -179,7 +180,12 @@ def _lagging(draft: Draft, flow: Flow, of: Names) -> list[str]:
     """The names in a rate that lag: those given, or their copies and stages."""
     found, read = [], draft.rate(flow.name).names()
     for name in spelt(of):
-        own = [] if name in read else [x for x in read if draft.label(x) == name]
+        labels = {x: {*map(draft.label, draft.forms.compartments(Name(x)))} for x in read}
+        own = (
+            []
+            if name in read
+            else [x for x in read if name == draft.label(x) or labels[x] == {name}]
+        )
         found += own or [name]
     return found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, get_args
@@ -9,9 +10,11 @@ from typing import Any, Literal, get_args
 import attrs
 import networkx as nx
 
+from compartments.builders.blocks.stages import add_stages
 from compartments.builders.edits.comparison import twin_flows
 from compartments.builders.edits.draft import Draft, with_base
 from compartments.builders.edits.notes import said, unused_name
+from compartments.builders.edits.places import Places
 from compartments.builders.edits.population import (
     give_deaths,
     join_totals,
@@ -20,7 +23,7 @@ from compartments.builders.edits.population import (
 )
 from compartments.builders.strata.stratification import stratified_like
 from compartments.model.display import cell
-from compartments.model.errors import ModelError, listing, unknown
+from compartments.model.errors import ModelError, UnknownNameError, listing, unknown
 from compartments.model.events import Event
 from compartments.model.expressions.expression import add
 from compartments.model.expressions.names import spell
@@ -49,10 +52,25 @@ def merge(
     mapping by name, in which "*" is the default and flows may also be kept "both".
     """
     first, second = as_model(first), as_model(second)
+    first, second = _staged_like(first, second), _staged_like(second, first)
     bases = first.base or first, second.base or second
     merged = _merged(stratified_like(first, second), stratified_like(second, first), keep, name)
     base = bases[0] if first.base or second.base else None
     return with_base(merged, base, lambda _: _merged(*bases, keep, name, lenient=True))
+
+
+def _staged_like(model: Model, other: Model) -> Model:
+    """A model with stages in each compartment to which another has given them."""
+    theirs, places = other.base or other, Places(other.base or other)
+    for name in (x for x in (model.base or model).compartments if x in theirs.definitions):
+        with contextlib.suppress(UnknownNameError):
+            *_, last = stages = places.chains(name)[0].stages
+            ours = {x.name for x in (model.base or model).outflows(name)}
+            exits = [x.name for x in theirs.outflows(last) if x.name in ours]
+            model = (
+                add_stages(model, name, len(stages), exits=exits or None) if stages[1:] else model
+            )
+    return model
 
 
 def _merged(

@@ -1,11 +1,10 @@
-"""Making new compartments members of a population: its totals, births, deaths and moves."""
+"""Making new compartments members of a population: its totals, deaths and moves."""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from fractions import Fraction
 
 import attrs
 
@@ -27,8 +26,7 @@ from compartments.model.parts import Flow, base_name
 from compartments.model.rates.forms import forms_of
 from compartments.model.rates.law import Formula
 from compartments.model.rates.laws import Linear
-from compartments.model.rates.links import stay_of
-from compartments.model.rates.terms import Monomial, times
+from compartments.model.rates.links import links_in, stay_of
 from compartments.model.roles.deaths import Rates, deaths_of
 from compartments.model.roles.totals import COUNT
 
@@ -77,10 +75,14 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
     # A sum does not gain what a total inside it has gained already.
     gained = {name: {name} for name in newcomers}
 
-    def rule(node: Expression) -> Expression:
+    def missing(node: Expression, source: str | None = None) -> list[Expression]:
+        """The terms that a sum lacks. It may be the rate of the flows from a new ``source``."""
         is_remainder, terms = is_op(node, "+") and node in remainders, []
         for each in totals.sums_in(node, gained, least=1 if is_remainder else 2):
-            if any(isinstance(x, Name) and x.name in newcomers for x, _ in each.weight[0]):
+            if any(
+                isinstance(x, Name) and x.name in newcomers and x.name != source
+                for x, _ in each.weight[0]
+            ):
                 continue  # it comes from multiplying out a total that has gained the newcomer
             if is_remainder or totals.is_head_count(each.members - newcomers.keys()):
                 near = (x for old in sorted(each.members) for x in following.get(old, ()))
@@ -88,7 +90,7 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
                     if each.members.issuperset(newcomers[name]):
                         leaf = attrs.evolve(each.leaves[0], name=name)
                         terms.append(totals.written(each.term(leaf)))
-        return add(node, *terms) if terms else node
+        return terms
 
     def joined(node: Expression) -> Expression:
         if whole := totals.as_function(node, totals.is_head_count):
@@ -96,17 +98,29 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
             new = [name for name, neighbours in newcomers.items() if members.issuperset(neighbours)]
             count = add(*(Name(x) for x in (*model.compartments, *new) if x in members or x in new))
             return formula.substitute({COUNT.name: count}) if new else node
-        return rule(node.with_children(tuple(map(joined, node.children))))
+        node = node.with_children(tuple(map(joined, node.children)))
+        return add(node, *terms) if (terms := missing(node)) else node
 
     for name, body in model.meaning.quantities.items():
         if draft.forms.members(body):
             gained[name] = {x for leaf in joined(body).names() for x in gained.get(leaf, ())}
     changed = draft.rewrite(joined)
+    # A total may also be spread over several flows, as when each class has its own flow of births.
+    parallel = defaultdict[tuple[str | None, str | None], list[Flow]](list)
+    for flow in (x for x in draft.flows.values() if not (x.source and x.target) or x.death):
+        parallel[flow.source, flow.target] += [] if any(links_in(flow.rate)) else [flow]
+    for (source, target), flows in parallel.items():
+        if flows[1:] and (terms := missing(add(*(draft.rate(x.name) for x in flows)), source)):
+            stem = None if source else f"birth_{draft.label(next(iter(newcomers)))}"
+            dies = all(x.death for x in flows)
+            flow = draft.add_flow(source, target, add(*terms), stem, Place.of(flows[0]), death=dies)
+            changed.append(base_name(flow))
     near = {x for each in newcomers.values() for x in each}
     partial = (
         draft.label(where)
         for where, each in totals.sums
         if not near.isdisjoint(each.members) and draft.label(where) not in changed
+        if where in model.flows or draft.definitions.get(where) == model.definitions.get(where)
         if not (each.members <= near and where in model.definitions)
     )
     names = draft.labels(newcomers)
@@ -114,31 +128,6 @@ def join_totals(draft: Draft, newcomers: Newcomers) -> None:
         f"No total counts {names}."
     ]
     draft.notes += said(f"Sums over part of the population leave {names} out, in", partial)
-
-
-def share_births(draft: Draft, newcomers: Newcomers) -> None:
-    """Where each compartment has a flow of births of its own, give the new ones such a flow."""
-    model, forms = draft.model, draft.forms
-    parents = defaultdict[tuple[str | None, Monomial, Fraction], set[str]](set)
-    reading = defaultdict[str | None, set[str]](set)
-    for flow in (x for x in model.inflows(None) if x.name in draft.flows):
-        reading[flow.target] |= draft.reads(draft.rate(flow.name))
-        if forms.is_linear(rate := model.rate(flow.name)):
-            for monomial, number in forms.terms(rate).items():
-                for leaf in (x for x, _ in monomial if isinstance(x, Name) and forms.on_state(x)):
-                    weight = times(monomial, frozenset([(leaf, -1)]))
-                    parents[flow.target, weight, number].add(leaf.name)
-    for (target, weight, number), found in parents.items():
-        for name, (anchor, *_) in newcomers.items() if len(found) > 1 else ():
-            if name not in reading[target] and found.issuperset(model.roles.peers(anchor) or [""]):
-                law = Linear(forms.expander.written({weight: number}, ()), of=name)
-                flow = draft.add_flow(
-                    None, target, law, f"birth_{draft.label(name)}", draft.place(name)
-                )
-                draft.notes.append(
-                    f"{draft.label(name)} adds to the inflow of {draft.label(str(target))} like "
-                    f"the rest ({base_name(flow)})."
-                )
 
 
 def share_moves(draft: Draft, places: Places, newcomers: Newcomers) -> None:
@@ -249,7 +238,6 @@ def settle(draft: Draft, newcomers: Newcomers, counted: bool, deaths: Term | boo
         give_deaths(draft, model, name, anchor, deaths)
     if counted:
         join_totals(draft, newcomers)
-        share_births(draft, newcomers)
     else:
         draft.notes.append(f"{draft.labels(newcomers)} is left out of the totals.")
     share_moves(draft, draft.places, newcomers)

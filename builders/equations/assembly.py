@@ -87,7 +87,7 @@ def from_equations(
 
     found = ""
     if auto:  # the pairing depends on who is infected, so it is made again afterwards
-        marked, found = find_infected(assembled([])[0])
+        marked, found = find_infected(with_links(assembled([])[0]))
     model, flows = assembled(marked)
     inferred = [x for x in model.roles.pools if x not in given_pools]
     declared: Any = {"pool": True} if pools is None else {"role": "living"}
@@ -139,7 +139,11 @@ def _states(lines: list[Line]) -> list[str]:
 
 
 def _remainders(
-    name: str, equation: Expression, infected: set[str], quantities: Mapping[str, Expression]
+    name: str,
+    equation: Expression,
+    states: set[str],
+    infected: set[str],
+    quantities: Mapping[str, Expression],
 ) -> Iterator[Expression]:
     """Brackets such as N - S - I, for a class with no equation, which must stay whole."""
     for negative, above, _ in map(factors, summands(equation)):
@@ -148,10 +152,8 @@ def _remainders(
                 k for x in above if x is not bracket for k in x.substitute(quantities).names()
             }
             if name in infected:
-                # With one name in it, the bracket of I*(N - I) comes back by factoring.
-                crowded = (
-                    name in others and sum(_takes_away(bracket, x) for x in bracket.names()) > 1
-                )
+                # With one state in it, the bracket of I*(N - I) comes back by factoring.
+                crowded = name in others and _takes_several(bracket, states)
                 stands_for_class = crowded or bool(others & infected - {name})
             else:
                 stands_for_class = name not in others and any(
@@ -159,6 +161,13 @@ def _remainders(
                 )
             if stands_for_class and _takes_away(bracket, name):
                 yield bracket
+
+
+def _takes_several(bracket: Expression, states: set[str]) -> bool:
+    """Whether it is one constant, less several states."""
+    read = states.intersection(bracket.names())
+    constants = [x for x in summands(bracket) if read.isdisjoint(x.names())]
+    return len(constants) == 1 and len(read) > 1 and all(_takes_away(bracket, x) for x in read)
 
 
 def _takes_away(bracket: Expression, name: str) -> bool:
@@ -181,7 +190,11 @@ def _paired(
         if is_op(x, "+") and set(x.children) <= set(map(Name, equations))
     }
     others = {k: x for k, x in definitions.items() if k not in totals}
-    kept = [x for key, each in equations.items() for x in _remainders(key, each, infected, full)]
+    kept = [
+        x
+        for key, each in equations.items()
+        for x in _remainders(key, each, set(equations), infected, full)
+    ]
     named, opened = (
         Pairing(equations, full, Expander(each, totals, kept), infected, pools)
         for each in ({}, others)

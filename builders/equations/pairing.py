@@ -174,8 +174,11 @@ class Pairing:
         doubtful = bool(losses and gains) and (
             len(losses) > 1 or (len(gains) > 1 and sum(gains.values()) > sum(losses.values()))
         )
+        lost = sum(losses.values())
         for source in sorted(losses, key=lambda x: (x not in factors, x in self._infected)):
             kin = [x for x in gains if (x in self._pools) == (source in self._pools)]
+            # One cell that bursts into twenty virions does not become one of them.
+            kin = [x for x in kin if column[x] <= lost]
             for target in sorted(kin, key=lambda x: x not in self._infected):
                 if weight := min(losses[source], gains[target]):
                     stream = self._stream(source, target, monomial)

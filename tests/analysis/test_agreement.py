@@ -186,3 +186,10 @@ def test_the_dead_are_not_returned_where_births_have_replaced_them():
 def test_a_lag_that_only_a_counter_reads_is_no_delay_of_the_equations():
     model = sir((None, "C", "S(t - 3)"), sizes={"C": 0}, define={"N": "S + I + R"})
     assert "have a delay" not in notes(model)
+
+
+def test_r0s_state_stands_for_the_continuum_when_some_start_in_hospital():
+    flows = ("I", "H", "0.1*I"), ("H", "R", "0.2*H"), ("H", "D", "0.05*H"), ("I", "D", "0.01*I")
+    model = sir(*flows, sizes={"H": 3, "D": 0}, infected="I H", define={"N": "S + I + H + R"})
+    (point,) = cm.equilibria(model)
+    assert point.state == approx(cm.next_generation(model).disease_free) and point["S"] == 1003

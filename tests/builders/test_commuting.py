@@ -194,3 +194,18 @@ def test_vectors_added_to_strata_are_shared():
     model = sketch("S=990 I*=10 R", SIR, N)
     first = B.stratify(vectors(model), "age", 2, shares=[1, 3], shared=["S_v", "E_v", "I_v"])
     assert_same_dynamics(vectors(B.stratify(model, "age", 2, shares=[1, 3])), first)
+
+
+def test_merging_with_a_compartment_that_has_stages():
+    model = MODELS["births"]()
+    staged, waning = B.add_stages(model, "I", 3), B.add_waning(model, 0.1)
+    for pair in itertools.permutations([staged, waning]):
+        assert_same_dynamics(B.merge(*pair), B.add_waning(staged, 0.1))
+
+
+def test_a_lag_after_a_matrix():
+    def lag(model):
+        return B.delay_flow(model, "infection", lag=2, of="I")
+
+    model, split = MODELS["sir"](), STRATA["mixing"]
+    assert_same_dynamics(lag(split(model)), split(lag(model)))

@@ -19,10 +19,11 @@ from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
 from compartments.model.parts import Flow
 from compartments.model.rates.forms import forms_of
-from compartments.model.rates.links import has_stays, stay_of
+from compartments.model.rates.links import has_stays, stay_of, with_settled_stays
 from compartments.model.roles.infected import cycles_of
 
 _MOST_FLOWS_FOR_A_HINT = 2000
+_MOST_INFECTED_FOR_STRAINS = 60
 #: Amounts of infection at which slopes are held against those with none. The exponents fall in
 #: equal strides, so a power of the infected changes a slope by one factor in each.
 _TRACES = 1e-60, 1e-140, 1e-220
@@ -124,6 +125,7 @@ def check_invariance(system: System, time: float) -> None:
             f"Flow {quoted(model, flow)} drains {flow.source} even when nobody is infected. Make "
             f"its rate vanish with {flow.source}."
         )
+    model, shown = with_settled_stays(model), quoted(model, flow)
     drivers = model.reads(model.rate(flow.name)) & model.compartments.keys() - set(model.infected)
     others = drivers - {flow.source}
 
@@ -136,7 +138,7 @@ def check_invariance(system: System, time: float) -> None:
         suspects = [name for name in sorted(others)[:50] if runs_on(name)] or sorted(others)
     advice = f"If {' or '.join(suspects[:4])} carries the infection, mark it infected=True. "
     raise NextGenerationError(
-        f"Flow {quoted(model, flow)} enters {flow.target} even when nobody is infected, so no "
+        f"Flow {shown} enters {flow.target} even when nobody is infected, so no "
         f"state stays free of disease. {advice if suspects else ''}If it imports cases, set its "
         "rate to 0 for R0."
     )
@@ -259,6 +261,7 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
             f"The fixed stay in {listing(stays, 4)} enters V as the rate per head that gives the "
             "same mean time there, and the same share who last to its end."
         )
+    yield from _strains(model, slopes)
     yield from _births_in_v(model, slopes, acting)
     delayed = compile_model(model)
     if delayed.structure.lagged:
@@ -270,6 +273,21 @@ def remarks(system: System, slopes: Any, state: Array, time: float) -> Iterator[
                 "The equations without infection have a delay. Their stability was judged with "
                 "the lags at 0; a long lag may undo it."
             )
+
+
+def _strains(model: Model, slopes: Any) -> Iterator[str]:
+    """Where R0 is the largest of several, one of them may not be the infection that is meant."""
+    if not 1 < len(model.infected) <= _MOST_INFECTED_FOR_STRAINS:
+        return
+    f, v = infection_terms(model).matrices(slopes)
+    blocks = [x for x in spectra.blocks(abs(f) + abs(v)) if abs(spectra.part(f, x)).sum()]
+    if len(blocks) > 1:
+        own = (
+            f"{spectra.generation_radius(spectra.part(f, x), spectra.part(v, x)):.6g} for "
+            f"[{listing(model.infected[n] for n in sorted(x))}]"
+            for x in sorted(blocks, key=min)
+        )
+        yield f"R0 is the largest of those of groups that spread apart: {listing(own, 6)}."
 
 
 def _births_in_v(model: Model, slopes: Any, acting: Any) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -70,17 +71,25 @@ def find_equilibria(equations: SteadyEquations, prove: bool = True) -> Equilibri
     # Only a continuum or a conserved total leaves any doubt which state is free of disease.
     open_choice = continuum or len(equations.laws) or equations.fixed_counters
     of_r0 = _state_of_r0(equations) if open_choice else {}
-    if of_r0 and equations.imbalance(equations.sizes(of_r0)) > tol.STEADY:
+    apart = bool(of_r0) and equations.imbalance(equations.sizes(of_r0)) > tol.STEADY
+    if apart:
         where = described({name: of_r0[name] for name in equations.names})
         notes.append(
             f"R0 is found at {where}, with everybody returned to the susceptible classes. That "
-            "state has other conserved totals than these."
+            "state has other conserved totals than the initial state."
         )
-        of_r0 = {}
     if continuum:
         plain = [*_plain_points(equations, states, searcher.healthy), *sizes]
         plain.sort(key=lambda x: bool(_negative(equations, equations.state(x))))
-        states = _representatives(equations, [equations.sizes(of_r0), *plain] if of_r0 else plain)
+        states = _representatives(
+            equations, [equations.sizes(of_r0), *plain] if of_r0 and not apart else plain
+        )
+        # Whatever its totals, R0's state stands for the continuum that is free of disease.
+        free = (
+            n for n, (x, alone) in enumerate(states) if not (alone or x[searcher.infected].any())
+        )
+        for n in itertools.islice(free, int(apart)):
+            states[n] = equations.sizes(of_r0), False
     known = {x.tobytes() for x, _ in states}
     for x in search.undefined_states(searcher):
         if x.tobytes() not in known and not np.isfinite(equations.imbalance(x)):

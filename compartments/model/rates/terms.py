@@ -63,6 +63,7 @@ class Expander:
         self._opened, self.totals = opened or {}, totals or {}
         self._atoms: dict[object, Expression] = {}
         self._order: dict[Expression, int] = {}
+        self._divisors: dict[Expression, Terms] = {}
         self.terms = functools.cache(self._terms)
 
     def _atom(self, node: Expression, key: object, power: int = 1) -> Terms:
@@ -85,9 +86,10 @@ class Expander:
         if is_op(node, "neg"):
             return {monomial: -weight for monomial, weight in self.terms(children[0]).items()}
         if is_op(node, "*"):
-            return _multiplied(node, map(self.terms, children))
+            return self._cancelled(_multiplied(node, map(self.terms, children)))
         if is_op(node, "/"):
-            return _multiplied(node, [self.terms(children[0]), self._reciprocal(children[1])])
+            parts = self.terms(children[0]), self._reciprocal(children[1])
+            return self._cancelled(_multiplied(node, parts))
         if power := whole_power(node):
             base = self.terms(children[0]) if power > 0 else self._reciprocal(children[0])
             return _multiplied(node, [base] * abs(power))
@@ -112,7 +114,27 @@ class Expander:
         for name, total in self.totals.items():
             if self.terms(total) == terms:
                 return self._reciprocal(Name(name))
-        return self._atom(node, self._key(node), -1)
+        self._divisors[self._atoms.setdefault(key := self._key(node), node)] = terms
+        return self._atom(node, key, -1)
+
+    def _cancelled(self, terms: Terms) -> Terms:
+        """The terms of a quotient, with multiples of its divisor divided out.
+
+        So ``(a - g*(1 + h*I))/(1 + h*I)``, written over one denominator, has the term ``-g``.
+        """
+        for monomial in list(terms) if len(terms) > 1 and self._divisors else ():
+            for atom in (x for x, power in monomial if power < 0 and x in self._divisors):
+                if monomial not in terms or not 0 < len(divisor := self._divisors[atom]) <= len(
+                    terms
+                ):
+                    continue
+                first, size = next(iter(divisor.items()))
+                factor, number = times(monomial, inverse(first)), terms[monomial] / size
+                parts = {times(factor, x): number * weight for x, weight in divisor.items()}
+                if parts.items() <= terms.items():
+                    rest = (pair for pair in terms.items() if pair[0] not in parts)
+                    terms = collected([*rest, (times(factor, frozenset([(atom, 1)])), number)])
+        return terms
 
     def written(self, terms: Terms, varying: Sequence[str]) -> Expression:
         """Terms as a person would write them: factored, with the ``varying`` names last."""

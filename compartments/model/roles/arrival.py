@@ -75,6 +75,8 @@ def _with_stay(model: Model, flow: Flow) -> Model | None:
     lags = {node.lag for node in forms.nodes(rate) if isinstance(node, Past)}
     if flow.source is None or not model.inflows(flow.source) or any(links_in(flow.rate)):
         return None
+    if model.is_infection(flow):  # a latent class that is not marked counts as the susceptible
+        return None
     for lag in sorted(lags, key=str):
         stay = attrs.evolve(flow, rate=Stay(lag, from_history=True))
         try:

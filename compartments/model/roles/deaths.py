@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from compartments.model.expressions.expression import Expression, add
+from compartments.model.expressions.expression import ZERO, Expression, add
 from compartments.model.parts import Flow
 from compartments.model.rates.factors import summands
 from compartments.model.rates.forms import forms_of
@@ -76,9 +77,21 @@ class Deaths:
         return {}
 
     def is_within(self, part: Expression, whole: Expression) -> bool:
-        """Whether every term of one rate is a term of another."""
-        terms = self._forms.terms(part)
-        return bool(terms) and terms.items() <= self._forms.terms(whole).items()
+        """Whether one rate is made of terms of another."""
+        return bool(self._forms.terms(part)) and self.less(part, whole) == ZERO
+
+    def less(self, whole: Expression, part: Expression) -> Expression:
+        """What is left of a rate once the terms that it shares with another are taken off."""
+        return self._spelt(_without(*map(self._forms.terms, (whole, part))), summands(whole))
+
+    def _spelt(self, terms: Terms, written: Iterable[Expression]) -> Expression:
+        """Some terms as a formula, made of those that are ``written`` where that can be."""
+        forms, spelt = self._forms, []
+        for rate in written:
+            if (own := forms.terms(rate)) and own.items() <= terms.items():
+                spelt.append(rate)
+                terms = _without(terms, own)
+        return add(*spelt, forms.expander.written(terms, list(self._model.compartments)))
 
     def _common(self, lists: list[list[Expression]]) -> Expression | None:
         """The greatest part that some sums all have, spelt as in one of them where that can be."""
@@ -94,9 +107,9 @@ class Deaths:
         rest: Terms = {k: x for k, x in common.items() if not any(divides(k, y) for y in lessened)}
         if not any(weight > 0 for weight in rest.values()):
             return None
-        spelt = []
-        for rate in (x for rates in lists for x in rates):
-            if (terms := forms.terms(rate)) and terms.items() <= rest.items():
-                spelt.append(rate)
-                rest = {k: x for k, x in rest.items() if k not in terms}
-        return add(*spelt, forms.expander.written(rest, list(self._model.compartments)))
+        return self._spelt(rest, (x for rates in lists for x in rates))
+
+
+def _without(whole: Terms, part: Terms) -> Terms:
+    left = ((k, x, x - part.get(k, 0)) for k, x in whole.items())
+    return {k: min(x, rest, key=abs) for k, x, rest in left if x * rest > 0}

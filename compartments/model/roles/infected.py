@@ -9,6 +9,7 @@ compartments on the cycle and by those that feed it.
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Set
 from typing import TYPE_CHECKING
@@ -17,9 +18,11 @@ import attrs
 import networkx as nx
 
 from compartments.model.errors import ModelError, listing
+from compartments.model.expressions.expression import add
 from compartments.model.parts import Flow
 from compartments.model.rates.drivers import Drivers, Need, drivers_of, needed
 from compartments.model.rates.forms import forms_of
+from compartments.model.rates.links import with_settled_stays
 
 if TYPE_CHECKING:
     from compartments.model.model import Model
@@ -40,7 +43,9 @@ class Cycle:
 class Cycles:
     """Finds the cycles of a model. The compartments that are marked infected are never healthy."""
 
-    def __init__(self, model: Model, drivers: Drivers) -> None:
+    def __init__(self, model: Model, at_its_values: bool) -> None:
+        model = _with_hosts_as_sources(with_settled_stays(model))
+        drivers = Drivers.at_its_values(model) if at_its_values else drivers_of(model)
         self._model, self._drivers, self._marked = model, drivers, set(model.infected)
         self._contacts = [x for x in model.roles.transmission.contacts if drivers.of_flows[x.name]]
         self._met = {flow.target for flow in self._contacts}
@@ -190,12 +195,41 @@ class Cycles:
         )
 
 
+def _with_hosts_as_sources(model: Model) -> Model:
+    """The model with each ``T + V -> I`` read as a transfer from T, where it was read as from V.
+
+    Both lose the term. The host is the one that keeps itself up, or else the one to which the
+    target gives rise last.
+    """
+    forms, needs, flows = forms_of(model), drivers_of(model).of_flows, {}
+    lost = {
+        x.source
+        for x in model.flows.values()
+        if x.target is None and not forms.is_linear(model.rate(x.name))
+    }
+    causes = nx.empty_graph(model.compartments, nx.DiGraph)
+    for flow in (x for x in model.flows.values() if x.target and lost):
+        for need in (x for x in needs[flow.name] if len(x) < 2):
+            by = needed([need]) or {str(flow.source or flow.target)}
+            causes.add_edges_from((name, flow.target) for name in by)
+    for flow in model.roles.transmission.contacts if lost else ():
+        sides, terms = [str(flow.source)], forms.terms(model.rate(flow.name))
+        for name in sorted(needed(needs[flow.name]) & lost - {flow.source}):
+            losses = add(*(model.rate(x.name) for x in model.outflows(name) if x.target is None))
+            sides += [name] * (terms.keys() <= forms.terms(losses).keys())
+        steps = nx.shortest_path_length(causes, flow.target) if sides[1:] else {}
+        ranks = {
+            x: (x not in model.infected, causes.has_edge(x, x), steps.get(x, math.inf))
+            for x in sides
+        }
+        if (host := max(sides, key=ranks.__getitem__)) not in (flow.source, flow.target):
+            flows[flow.name] = attrs.evolve(flow, source=host, rate=model.rate(flow.name))
+    return model.replace(flows={**model.flows, **flows}) if flows else model
+
+
 def cycles_of(model: Model) -> list[Cycle]:
     """The cycles at the model's values, or else with the routes that a value of 0 switches off."""
-    return (
-        Cycles(model, Drivers.at_its_values(model)).found()
-        or Cycles(model, drivers_of(model)).found()
-    )
+    return Cycles(model, True).found() or Cycles(model, False).found()
 
 
 def is_at_risk_from(model: Model, cycle: Cycle, infected: Set[str]) -> bool:

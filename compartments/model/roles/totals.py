@@ -19,7 +19,7 @@ from compartments.model.errors import ExpressionError
 from compartments.model.expressions.expression import Expression, Name, Past, add, is_op
 from compartments.model.rates.factors import factors, is_product, product
 from compartments.model.rates.forms import forms_of
-from compartments.model.rates.terms import Expander, Monomial, Terms, times
+from compartments.model.rates.terms import Expander, Monomial, Terms, collected, times
 from compartments.model.roles.exchange import Exchange
 from compartments.model.roles.transmission import Transmission
 
@@ -47,8 +47,9 @@ class Totals:
     def __init__(self, model: Model, transmission: Transmission, exchange: Exchange) -> None:
         self.model, self._forms = model, forms_of(model)
         self._transmission, self._exchange = transmission, exchange
-        #: Named quantities stay whole, so that a sum is met once, where it is defined.
-        self.expander = Expander()
+        #: Named quantities stay whole, so that a sum is met once, where it is defined. So do
+        #: differences such as N - I, which stand for one class.
+        self.expander = Expander(kept=transmission.remainders)
         self._individuals = {k for k, x in model.compartments.items() if not x.pool}
         self._declared = {
             frozenset(self._forms.compartments(Name(name))): part.total
@@ -155,7 +156,8 @@ class Totals:
             )
         }
         try:
-            terms = self.expander.terms(node) if len(members) >= least else {}
+            children = node.children if len(members) >= least else ()
+            terms = collected(pair for x in children for pair in self.expander.terms(x).items())
         except ExpressionError:
             return []
         sums: dict[object, EqualSum] = {}

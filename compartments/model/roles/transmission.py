@@ -28,12 +28,16 @@ class Transmission:
 
     def met_by(self, gain: Flow) -> set[str]:
         """The uninfected compartments that meet the infected in the rate of an inflow."""
+        forms, rate = self._forms, self.model.rate(gain.name)
+        # In N - I - R, a compartment N is the whole population, and no class that meets anyone.
+        differences = filter(forms.left_by, self.multipliers(rate))
+        wholes = {name for x in differences for name in forms.compartments(x) - forms.left_by(x)}
         return {
             name
-            for need in drivers_of(self.model).needs(self.model.rate(gain.name))
+            for need in drivers_of(self.model).needs(rate)
             if not all(map(self.infected.isdisjoint, need))
             for group in filter(self.infected.isdisjoint, need)
-            for name in group
+            for name in group - wholes
         }
 
     @cached_property

@@ -15,7 +15,7 @@ from compartments.teaching.checks.samples import Trial
 def missing_marks(trial: Trial) -> Iterator[Finding]:
     model, reported = trial.model, set[str]()
     marked = set(model.infected)
-    for cycle in Cycles(model, trial.drivers).found():
+    for cycle in Cycles(model, at_its_values=True).found():
         # Predators take nobody in, and those who pass on a warning can still be infected.
         is_other = is_at_risk_from(model, cycle, marked)
         if marked.isdisjoint(cycle.members) and (

@@ -1,5 +1,8 @@
 """``infected="auto"``, and what counts as a new infection in a pasted or imported model."""
 
+import itertools
+import math
+
 import pytest
 from meanings import r0
 
@@ -136,3 +139,45 @@ def test_infected_births_in_v_are_noted_with_the_other_r0(text, in_v, in_f):
 @pytest.mark.parametrize("name", ["rai", "siwr"])
 def test_shedding_is_no_birth(name):
     assert not any("Most papers" in x for x in cm.next_generation(library.load(name)).notes)
+
+
+@pytest.mark.parametrize("supply", ["L - m*S", "m*S*(1 - S/N)", "0"])
+@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+def test_absorbed_virus_in_any_order(order, supply):
+    lines = f"S' = {supply} - b*S*V/N", "I' = b*S*V/N - g*I - s*I*Z", "V' = k*I - c*V - b*S*V/N"
+    model = read("; ".join([*(lines[n] for n in order), "Z' = s*c*I*Z - w*Z"]))
+    assert set(model.infected) == {"I", "V"} and r0(model) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    "equation",
+    ["I*(b*S/N - g*(1 + k*I))/(1 + k*I)", "I*(b*S - g*(S + I + R))/(S + I + R)"],
+)
+def test_an_equation_over_one_denominator(equation):
+    loss = "b*S*I/N/(1 + k*I)" if "k" in equation else "b*S*I/(S + I + R)"
+    model = read(f"S' = -{loss}; I' = {equation}; R' = g*I")
+    assert r0(model) == pytest.approx(3) and model.roles.populations == (("S", "I", "R"),)
+
+
+@pytest.mark.parametrize("infected", ["auto", "I", "E, I"])
+def test_a_fixed_latency_with_or_without_its_mark(infected):
+    late = "exp(-m*4)*b*S(t - 4)*I(t - 4)/N"
+    text = f"S' = L - b*S*I/N - m*S; E' = b*S*I/N - {late} - m*E; I' = {late} - g*I"
+    assert r0(read(text, infected)) == pytest.approx(3 * math.exp(-0.08))
+
+
+def test_a_burst_size_in_numbers_leaves_the_virus_a_pool():
+    model = read("S' = L - m*S - b*S*V/N; I' = b*S*V/N - g*I; V' = 20*g*I - c*V")
+    result = cm.next_generation(model)
+    assert (model.roles.pools, result.notes) == (("V",), ()) and result.r0 == pytest.approx(30)
+
+
+@pytest.mark.parametrize("incidence", ["b*I*(P - I - R)/P", "b*I - b*I^2/P - b*I*R/P"])
+def test_a_total_with_an_equation_beside_unwritten_susceptibles(incidence):
+    model = read(f"I' = {incidence} - (g + k)*I; R' = g*I - m*R; P' = L - m*P - k*I", "I")
+    assert model.roles.totals == ("P",) and r0(model) == pytest.approx(0.5)
+
+
+def test_r0_names_each_strain():
+    (note,) = cm.next_generation(read(SYSTEMS["two strains"][0])).notes
+    assert note.endswith("3 for [I], 4 for [J].")

@@ -6,10 +6,20 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from meanings import EDITS, MODELS, assert_same_dynamics, in_other_words, new_names, r0, reordered
+from meanings import (
+    EDITS,
+    MODELS,
+    assert_same_dynamics,
+    in_other_words,
+    new_names,
+    r0,
+    reordered,
+    sketch,
+)
 
 import compartments as cm
 from compartments import builders as B
+from compartments.model.roles.arrival import with_infections
 from compartments.model.roles.infected import find_infected
 from compartments.viz.transfer.schematic import read_model
 
@@ -98,3 +108,49 @@ def assert_edited_alike(name, seed):
             }
             clashing = {x: f"was_{x}" for x in names.values() if x in second.meaning.kinds}
             assert_same_dynamics(first, B.rename(second.replace(base=None), clashing | names))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "template", "spellings", "edit"),
+    [
+        (
+            "S=99 I*=1 R",
+            ">S: L; S>I: b*S*I; I>R: g*I; {}",
+            ["!S>: 2*m*S", "!S>: m*S + m*S", "!S>: m*S; !S>: m*S"],
+            "vaccination",
+        ),
+        (
+            "I*=1 R",
+            "I>R: g*I; >I: {}",
+            ["2*b*I*(K - I - R)", "b*I*(K - I - R) + b*I*(K - I - R)"],
+            "quarantine",
+        ),
+        (
+            "S=99 I*=1 A* R",
+            "S>I: b*S*Y; I>A: g*I; A>: g*A; S>R: q*S*{}",
+            ["Y", "(I + A)"],
+            "quarantine",
+        ),
+        (
+            "S=99 I*=1 R",
+            "S>I: b*S*I; I>R: g*I; {}",
+            ["I>: z*I*(S + I + R)", "I>: z*I*S; I>: z*I^2; I>: z*I*R"],
+            "copy",
+        ),
+        ("S=99 I*=1 R", "S>I: b*S*I; {}", ["I>: q*I*S; I>: a*I", "I>: a*I; I>: q*I*S"], "stages"),
+    ],
+)
+def test_spellings_that_once_were_edited_apart(sizes, template, spellings, edit):
+    define = {"Y": "I + A"} if "A*" in sizes else None
+    models = [with_infections(sketch(sizes, template.format(x), define)) for x in spellings]
+    first, *others = (outcome(EDITS[edit], x) for x in models)
+    for other in others:
+        assert_same_dynamics(first, other)
+
+
+def test_a_pasted_total_in_deaths_takes_in_a_newcomer():
+    n = "(S + I + R)"
+    text = f"S' = a*{n} - b*S*I - z*{n}*S; I' = b*S*I - (g + z*{n})*I; R' = g*I - z*{n}*R"
+    values = {"a": 0.05, "b": 5e-4, "z": 5e-5, "g": 0.1}
+    model = B.from_equations(text, values, infected="I", initial={"S": 990, "I": 10})
+    assert cm.simulate(EDITS["latent"](model), [0, 2000]).total()[-1] == pytest.approx(1000)
