@@ -13,7 +13,11 @@ import attrs
 
 import compartments as cm
 from compartments.library.catalogue import load
-from compartments.model.display import Block, Displayed
+from compartments.model.display import (
+    Block,
+    Result,
+    or_attribute,
+)
 from compartments.model.errors import FileError, ModelError, unknown
 from compartments.model.files import PathLike, write_atomically
 from compartments.simulation.progress import progress_bar
@@ -49,7 +53,7 @@ def reproduce(name: str, *, progress: bool | None = None) -> Reproduction:
 
 
 @attrs.frozen(repr=False)
-class Reproduction(Displayed):
+class Reproduction(Result):
     """A paper's ``verdicts``, and its numbered figures."""
 
     name: str
@@ -118,9 +122,19 @@ class Reproduction(Displayed):
             parts += [page.paragraph(plate.remark, "reason")] * bool(plate.remark)
         return page.Page().document(self.model.name, "\n".join(parts))
 
+    @or_attribute
+    def __getitem__(self, key: Any) -> Any:
+        return self.verdicts[key]
+
+    def to_pandas(self) -> Any:
+        return self.verdicts.to_pandas()
+
+    def latex(self) -> str:
+        return self.verdicts.latex()
+
     def _blocks(self) -> Iterator[Block]:
         yield self.model.name
-        yield from self.verdicts._blocks()
+        yield str(self.verdicts)
 
     def _repr_html_(self) -> str:
         return self.verdicts._repr_html_()

@@ -8,6 +8,7 @@ import attrs
 
 import compartments as cm
 from compartments import builders, library, viz
+from compartments.model.display import Result
 from compartments.model.files import write_atomically
 
 PAGE = Path(__file__).parent.parent / "docs" / "reference.md"
@@ -20,7 +21,10 @@ by `python scripts/reference_page.py`.
 ```python
 import compartments as cm
 from compartments import builders, library, viz
-```"""
+```
+
+A class that is marked as a [result](results.md) also has `notes`, `["name"]`, `to_pandas()` and
+`latex()`. They are listed with it only where they take further arguments."""
 INTERNAL = {
     cm.Model: ("meaning", "shared", "resolve", "inflows", "outflows"),
     cm.Expression: ("children", "with_children", "walk", "rewrite"),
@@ -64,7 +68,7 @@ def members(kind: type) -> list[str]:
     if kind is cm.System:
         names = ["states", "initial", "equations", "rhs", "jacobian", "sparse_jacobian"]
     hidden = INTERNAL.get(kind, ())
-    return [
+    listed = [
         name
         + (
             signature(x)
@@ -74,6 +78,8 @@ def members(kind: type) -> list[str]:
         for name in names
         if not name.startswith("_") and name not in hidden
     ]
+    inherited = members(Result) if Result in kind.__mro__[1:] else ()
+    return [member for member in listed if member not in inherited]
 
 
 def row(prefix: str, name: str, thing: object) -> str:
@@ -84,7 +90,10 @@ def row(prefix: str, name: str, thing: object) -> str:
     if issubclass(thing, cm.RateLaw) and thing is not cm.RateLaw:
         return f"| `{prefix}.{name}{signature(thing)}` | {summary(thing)} |"
     listed = ", ".join(f"`{member}`" for member in members(thing))
-    return f"| `{prefix}.{name}` | {summary(thing)}{' Has ' + listed + '.' if listed else ''} |"
+    mark = " (a result)" if issubclass(thing, Result) else ""
+    return (
+        f"| `{prefix}.{name}`{mark} | {summary(thing)}{' Has ' + listed + '.' if listed else ''} |"
+    )
 
 
 def page() -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from compartments.model.display import Result
 from compartments.model.errors import ModelError, shorten
 from compartments.model.expressions.breaking import LONGEST_PIECE, pieces
 from compartments.model.expressions.expression import Expression, as_expression
@@ -42,7 +43,7 @@ def formula_pieces(value: Any) -> list[str]:
         return pieces(as_expression(value))
     if not hasattr(value, "free_symbols"):
         raise ModelError(
-            f"{shorten(repr(value))} has no LaTeX form. Give a model, a formula or a matrix."
+            f"{shorten(repr(value))} has no LaTeX form. Give a model, formula, matrix or result."
         )
     from compartments.compiler.algebra import from_sympy
 
@@ -78,10 +79,13 @@ def latex(value: Any) -> str:
 
     A model gives its equations as an ``align*`` environment, with long ones broken over lines.
     A formula (ours, text or sympy's) or a matrix gives mathematics with no dollar signs.
+    A result gives what its own ``latex()`` does: its table, which if long needs longtable too.
 
     >>> print(latex("beta*S*I/N"))
     \frac{\beta S I}{N}
     """
+    if isinstance(value, Result):
+        return value.latex()
     if isinstance(value, Model):
         return _aligned(value)
     if (rows := matrix_rows(value)) is None:

@@ -11,7 +11,14 @@ from typing import Any
 import attrs
 
 from compartments.analysis.r0.next_generation import next_generation
-from compartments.model.display import Block, Displayed, Table, cell
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+    cell,
+)
 from compartments.model.errors import CompartmentsError, ExpressionError
 from compartments.model.expressions.expression import Expression
 from compartments.model.model import Model, as_model
@@ -120,7 +127,7 @@ _KINDS: dict[str, Callable[[Model], Mapping[str, object]]] = {
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Comparison(Displayed):
+class Comparison(Result):
     """How ``second`` differs from ``first``. ``viz.diagram_changes`` draws it."""
 
     first: Model
@@ -182,7 +189,7 @@ class Comparison(Displayed):
 
     @property
     def r0(self) -> tuple[float | None, float | None]:
-        """R0 of each model, or None where it has none. The printed comparison says why."""
+        """R0 of each model, or None where it has none. The ``notes`` say why."""
         first, second = (None if isinstance(x, str) else x for x in self._r0)
         return first, second
 
@@ -202,11 +209,26 @@ class Comparison(Displayed):
         removed = tuple(name for kind in kinds for name in kind.removed)
         return Changes(added, removed, tuple(x for x in dict.fromkeys(changed) if x not in added))
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        orders = zip(("first", "second"), self._r0, strict=True)
+        return tuple(
+            f"The {order} model has no R0. {x}" for order, x in orders if isinstance(x, str)
+        )
+
+    def _columns(self) -> Columns:
+        rows = []
+        for kind, describe in _KINDS.items():
+            old, new = describe(self.first), describe(self.second)
+            for change, names in attrs.asdict(getattr(self, kind)).items():
+                rows += [(kind, x, change, old.get(x, ""), new.get(x, "")) for x in names]
+        return by_column(("part", "name", "change", "before", "after"), rows)
+
     def _blocks(self) -> Iterator[Block]:
         for order, model, r0 in zip(
             ("First", "Second"), (self.first, self.second), self._r0, strict=True
         ):
-            result = f"no R0. {r0}" if isinstance(r0, str) else f"R0 = {cell(r0)}"
+            result = "no R0" if isinstance(r0, str) else f"R0 = {cell(r0)}"
             yield f"{order}{f' ({model.name})' if model.name else ''}: {result}"
         differing = [kind for kind in _KINDS if getattr(self, kind)]
         for kind in differing:

@@ -5,13 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
+from numbers import Real
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from compartments.analysis.numerics import tolerances as tol
-from compartments.model.display import Block, Displayed, Table, cell
+from compartments.model.display import (
+    Block,
+    Columns,
+    ListResult,
+    Result,
+    Table,
+    by_column,
+    cell,
+)
 from compartments.model.errors import AnalysisError, ModelError, SimulationError, shorten
 from compartments.model.expressions.expression import Expression, as_expression
 from compartments.model.expressions.printing import number_text
@@ -47,14 +56,18 @@ class Claim:
 
 
 @attrs.frozen(repr=False)
-class Verdict(Displayed):
-    """One claim, checked. ``printed`` and ``computed`` are as a table shows them."""
+class Verdict(Result):
+    """One claim, checked. ``printed`` and ``computed`` are as a table shows them.
+
+    ``value`` is what was computed, before it was rounded to be shown.
+    """
 
     claim: Claim
     verdict: Literal["agrees", "differs", "undecided"]
     printed: str
     computed: str
     remark: str = ""
+    value: Any = attrs.field(default=None, eq=False)
 
     def row(self) -> tuple[str, ...]:
         return self.claim.statement, self.printed, self.computed, self.verdict, self.remark
@@ -66,10 +79,11 @@ class Verdict(Displayed):
 
 
 @attrs.frozen(repr=False)
-class Verdicts(Displayed):
+class Verdicts(ListResult[Verdict]):
     """Checked claims, in the order given."""
 
     HEADER = ("Result", "Printed", "Computed", "Verdict", "Remark")
+    _NOT_TYPESET = ("value",)
     verdicts: tuple[Verdict, ...]
 
     def __iter__(self) -> Iterator[Verdict]:
@@ -77,9 +91,6 @@ class Verdicts(Displayed):
 
     def __len__(self) -> int:
         return len(self.verdicts)
-
-    def __getitem__(self, position: int) -> Verdict:
-        return self.verdicts[position]
 
     @property
     def all_agree(self) -> bool:
@@ -91,6 +102,10 @@ class Verdicts(Displayed):
             sum(x.verdict == word for x in self) for word in ("agrees", "differs", "undecided")
         ]
         return "Agree: {}. Differ: {}. Undecided: {}.".format(*counts)
+
+    def _columns(self) -> Columns:
+        yield from by_column([x.lower() for x in self.HEADER], (x.row() for x in self))
+        yield "value", [float(x.value) if isinstance(x.value, Real) else np.nan for x in self]
 
     def _blocks(self) -> Iterator[Block]:
         for each in self.verdicts:
@@ -147,7 +162,7 @@ def _checked(model: Model, claim: Claim) -> Verdict:
             agrees, remark = False, f"{elsewhere} {claim.cause}".strip()
     verdict: Literal["agrees", "differs"] = "agrees" if agrees else "differs"
     found = _shown(computed, 7) + (f" ({_shown(evidence, 7)})" if evidence else "")
-    return Verdict(claim, verdict, shown, found, "" if agrees else remark)
+    return Verdict(claim, verdict, shown, found, "" if agrees else remark, computed)
 
 
 def _close(value: float, computed: Any, rtol: float | None) -> bool:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from compartments.model.errors import ModelError, shorten, unknown
+from compartments.model.display import by_position
+from compartments.model.errors import ModelError, unknown
 from compartments.model.expressions.expression import Expression, Name, Term, add, as_expression
 from compartments.model.expressions.names import spell
 from compartments.model.model import Model
@@ -71,10 +72,7 @@ def grouped(parts: Parts, names: Iterable[str], dimension: str) -> dict[str, lis
 def asked_for(key: object) -> Expression:
     """What a result is indexed by. A number would be a constant, and looping would never end."""
     if not isinstance(key, str | Expression):
-        raise ModelError(
-            f'A result is read by name, as in result["I"], not by {shorten(repr(key))} or by '
-            "looping over it."
-        )
+        raise by_position(key)
     return as_expression(key)
 
 

@@ -10,7 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_name,
+    or_attribute,
+)
 from compartments.model.errors import import_extra
 from compartments.model.expressions.expression import Name, Term, add
 from compartments.model.expressions.operations import Array
@@ -26,7 +33,7 @@ _MOST_COUNTERS_AT_ONCE = 60
 
 
 @attrs.frozen(eq=False, repr=False)
-class Trajectory(Displayed):
+class Trajectory(Result):
     """A run. ``run["I"]`` is a compartment, a named quantity, or any expression in them.
 
     In a stratified model, a base name stands for the sum over its strata.
@@ -75,6 +82,7 @@ class Trajectory(Displayed):
         system = self._problem.system
         return system.structure.function(slots).batch(self.t, self.y, self._solution.z, system.p)
 
+    @or_attribute
     def __getitem__(self, expression: Term) -> Array:
         structure = self._problem.system.structure
         if isinstance(expression, str) and expression in structure.index:
@@ -132,6 +140,9 @@ class Trajectory(Displayed):
         """``columns`` as CSV text, which is also written to ``path`` if there is one."""
         return csv_text(self.columns(flows), path)
 
+    def _columns(self) -> Columns:
+        return by_name(self.columns())
+
     def _blocks(self) -> Iterator[Block]:
         t = self.t
         yield f"{self.model.name or 'Run'}: {len(t)} times from {t[0]:g} to {t[-1]:g}"
@@ -142,7 +153,6 @@ class Trajectory(Displayed):
                 for name, row in zip(self.states, self.y, strict=True)
             ],
         )
-        yield from self.notes
 
 
 def csv_text(columns: Mapping[str, Array], path: PathLike | None) -> str:

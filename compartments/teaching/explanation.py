@@ -9,6 +9,7 @@ import networkx as nx
 
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.next_generation import next_generation
+from compartments.model.display import Result
 from compartments.model.errors import FileError, shorten
 from compartments.model.files import PathLike, write_atomically
 from compartments.model.model import Model
@@ -31,24 +32,27 @@ def explain(
     numbers = next_generation(model, at=at, time=time)
     name, scenario = shorten(numbers.model.name, 200) or "A model", numbers.model.scenario
     title = name + (f" (scenario {shorten(scenario)})" if scenario else "")
-    return Explanation(title, numbers.r0, tuple(Derivation(numbers).blocks()))
+    steps = tuple(Derivation(numbers).blocks())
+    return Explanation(title, numbers.r0, steps, numbers.notes + numbers.symbolic.notes)
 
 
 @attrs.frozen(repr=False)
-class Explanation:
+class Explanation(Result):
     """A derivation. It prints as text, and a notebook shows it typeset."""
 
     title: str
     r0: float
-    _blocks: tuple[Block, ...]
+    _steps: tuple[Block, ...] = attrs.field(alias="blocks")
+    #: Each of these is also said in the step that it bears on.
+    notes: tuple[str, ...] = ()
 
     def markdown(self) -> str:
         """Markdown with its mathematics between dollar signs."""
-        return to_markdown(self.title, self._blocks)
+        return to_markdown(self.title, self._steps)
 
     def latex(self, *, standalone: bool = True) -> str:
         r"""A whole LaTeX document, or else a section to ``\input``."""
-        return to_latex(self.title, self._blocks, standalone)
+        return to_latex(self.title, self._steps, standalone)
 
     def save(self, path: PathLike) -> Path:
         """Write a .tex, .md or .txt file."""
@@ -58,7 +62,10 @@ class Explanation:
         return write_atomically(path, formats[suffix])
 
     def __repr__(self) -> str:
-        return to_text(self.title, self._blocks)
+        return to_text(self.title, self._steps)
+
+    def _repr_html_(self) -> None:
+        """A notebook would prefer HTML to the Markdown, in which the mathematics is typeset."""
 
     def _repr_markdown_(self) -> str:
         return self.markdown()

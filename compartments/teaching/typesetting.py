@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 
 from compartments.model.expressions.breaking import pieces, printed_length
 from compartments.model.expressions.expression import Expression, Number
-from compartments.model.expressions.latex import escape_text
+from compartments.model.expressions.latex import portable, words_to_latex
+from compartments.model.tabular import ruled
 from compartments.teaching.document import (
     Block,
     Equations,
@@ -34,15 +34,6 @@ _FITTED = (
     r"\resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi}"
 )
 """Shrinks a piece that cannot be broken and is still too wide."""
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0327",
-        "`'^~=u.\"rvc",
-        strict=True,
-    )
-)
-_LETTERS = {"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "−": "-", "ß": r"\ss"}
-_LETTERS |= {"ø": r"\o", "Ø": r"\O", "æ": r"\ae", "Æ": r"\AE", "ł": r"\l", "Ł": r"\L"}
 
 
 def to_latex(title: str, blocks: Iterable[Block], standalone: bool) -> str:
@@ -50,7 +41,7 @@ def to_latex(title: str, blocks: Iterable[Block], standalone: bool) -> str:
         [_FITTED, rf"\section*{{\raggedright {_line([title])}}}", *map(_block, blocks)]
     )
     # A blank line before a display would put an empty line of text there.
-    body = re.sub(r"\n\n(?=\\begin\{align|\\\[)", "\n", "".join(map(_portable, body)))
+    body = re.sub(r"\n\n(?=\\begin\{align|\\\[)", "\n", portable(body))
     if not standalone:
         return f"% The preamble needs {_PACKAGES}\n{body}\n"
     return (
@@ -59,27 +50,6 @@ def to_latex(title: str, blocks: Iterable[Block], standalone: bool) -> str:
         "\\setlength{\\emergencystretch}{3em}\n\\allowdisplaybreaks\n"
         f"\\begin{{document}}\n\n{body}\n\n\\end{{document}}\n"
     )
-
-
-def _portable(letter: str) -> str:
-    """A letter as pdflatex can set it with its standard fonts, or else its code point."""
-    if letter.isascii():
-        return letter
-    base, *marks = list(unicodedata.normalize("NFKD", letter))
-    if letter in _LETTERS:
-        return rf"\text{{{_LETTERS[letter]}}}"
-    if not (base.isascii() and base.isalnum() and set(marks) <= _ACCENTS.keys()):
-        return rf"\text{{[U+{ord(letter):04X}]}}"
-    for mark in marks:
-        base = f"\\{_ACCENTS[mark]}{{{base}}}"
-    return rf"\text{{{base}}}"
-
-
-def _words(text: str) -> str:
-    # escape_text drops the spaces at the ends, which here part words from mathematics.
-    text = text_of(text)
-    escaped = escape_text(text).replace(r"\_", r"\_\allowbreak{}").replace('"', "''")
-    return " " * text.startswith(" ") + escaped + " " * (text.endswith(" ") and bool(escaped))
 
 
 def _pieces(math: Math, longest: float) -> list[str]:
@@ -97,7 +67,7 @@ def _length(math: Math) -> int:
 
 def _line(line: Line, share: float = 1, form: str = "$%s$") -> str:
     return "".join(
-        _words(x)
+        words_to_latex(x)
         if isinstance(x, str)
         else " ".join(form % piece for piece in _pieces(x, _LINE * share * 0.85))
         for x in line
@@ -150,20 +120,8 @@ def _matrix(matrix: Matrix) -> str:
 
 
 def _table(table: Rows) -> str:
-    columns = "".join(rf"p{{\dimexpr{x}\linewidth-2\tabcolsep}}" for x in table.widths)
-    rows = (
-        " & ".join(
-            r"\raggedright\lineskip=1ex " + _line(x, share, r"\fitted{%s}")
-            for x, share in zip(row, table.widths, strict=True)
-        )
-        + r" \tabularnewline\noalign{\smallskip}"
+    rows = [
+        [_line(x, share, r"\fitted{%s}") for x, share in zip(row, table.widths, strict=True)]
         for row in table.rows
-    )
-    return "\n".join(
-        [
-            rf"\begin{{longtable}}{{{columns}}}",
-            " & ".join(table.header) + r" \\ \hline\noalign{\smallskip} \endhead",
-            *rows,
-            r"\end{longtable}",
-        ]
-    )
+    ]
+    return ruled(table.header, rows, table.widths, long=True)

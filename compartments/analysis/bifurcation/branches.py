@@ -18,9 +18,17 @@ from compartments.analysis.numerics.zeros import SignChange, SignScan
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.equilibria import STABILITY, along
 from compartments.analysis.steady_states.linearisation import Linearisation, Spectrum
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_name,
+    entry,
+    or_attribute,
+)
 from compartments.model.errors import AnalysisError
-from compartments.model.expressions.expression import Term
+from compartments.model.expressions.expression import Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
 
@@ -28,7 +36,7 @@ MOST_TURNS = 1500
 
 
 @attrs.frozen(eq=False, repr=False)
-class SpecialPoint(Displayed):
+class SpecialPoint(Result):
     """A bifurcation: its ``kind`` is "hopf", "fold", "transcritical", "pitchfork" or "corner".
 
     At a corner, stability jumps where a rate switches. A Hopf point has an angular ``frequency``,
@@ -54,6 +62,13 @@ class SpecialPoint(Displayed):
         if self.frequency is None:
             return ""
         return f"{self.criticality}, frequency {self.frequency:.6g}, l1 = {self.lyapunov:.6g}"
+
+    @or_attribute
+    def __getitem__(self, name: str) -> float:
+        return entry("compartment or parameter", name, self.state | {self.parameter: self.value})
+
+    def _columns(self) -> Columns:
+        return [("compartment", [*map(Name, self.state)]), ("size", self.state.values())]
 
     def _blocks(self) -> Iterator[Block]:
         yield f"{self.kind.capitalize()} at {self.parameter} = {self.value:.8g}"
@@ -94,7 +109,7 @@ def stretches(values: Array, stability: Sequence[str]) -> str:
 
 
 @attrs.frozen(eq=False, repr=False)
-class Branch(Displayed):
+class Branch(Result):
     """A curve of equilibria. ``branch["I"]`` (or any expression) goes with ``values``.
 
     ``stability`` has a word for each point, and ``unstable`` counts its unstable eigenvalues.
@@ -109,6 +124,7 @@ class Branch(Displayed):
     model: Model
     time: float | None
 
+    @or_attribute
     def __getitem__(self, quantity: Term) -> Array:
         clock = {"t": np.array(self.time or 0.0)}
         return along(self.model, {**self.states, self.parameter: self.values, **clock}, quantity)
@@ -128,6 +144,10 @@ class Branch(Displayed):
 
     def summary(self) -> str:
         return stretches(self.values, self.stability)
+
+    def _columns(self) -> Columns:
+        yield from by_name({self.parameter: self.values, **self.states})
+        yield from (("stability", self.stability), ("unstable", self.unstable))
 
     def _blocks(self) -> Iterator[Block]:
         yield f"Branch in {self.parameter}: {self.summary()}"

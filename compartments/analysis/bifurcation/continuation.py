@@ -7,6 +7,7 @@ from functools import cached_property
 
 import attrs
 import networkx as nx
+import numpy as np
 
 from compartments.analysis.bifurcation.branches import Branch, SpecialPoint
 from compartments.analysis.bifurcation.cycles import CycleBranch, cycle_branches
@@ -14,7 +15,13 @@ from compartments.analysis.bifurcation.following import diagram, parametrised
 from compartments.analysis.steady_states.equations import (
     Range,
 )
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_name,
+)
 from compartments.model.errors import listing
 from compartments.model.model import Model, as_model
 
@@ -45,7 +52,7 @@ def continuation(
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Continuation(Displayed):
+class Continuation(Result):
     """``branches`` of equilibria, and their special ``points`` in order of the parameter.
 
     The branches come from a search, so their list is never proven complete.
@@ -64,6 +71,15 @@ class Continuation(Displayed):
         """The families of cycles that are born at the Hopf points, followed on first use."""
         equations = parametrised(self.model, self.parameter, self.within, self.time)
         return cycle_branches(equations, self.branches, self.points)
+
+    def _columns(self) -> Columns:
+        """The special points. Each of the ``branches`` is a table of its own."""
+        points, names = self.points, self.branches[0].states if self.branches else ()
+        yield "kind", [x.kind for x in points]
+        yield from by_name({k: [x[k] for x in points] for k in (self.parameter, *names)})
+        for name in ("frequency", "lyapunov"):
+            yield name, np.array([getattr(x, name) for x in points], dtype=float)
+        yield "criticality", [x.criticality or "" for x in points]
 
     def _blocks(self) -> Iterator[Block]:
         yield f"Continuation in {self.parameter} from {self.within[0]:g} to {self.within[1]:g}"
@@ -91,4 +107,3 @@ class Continuation(Displayed):
         ]
         yield "Branches found by a search"
         yield Table(("", "occupied", "stability", ""), rows)
-        yield from self.notes

@@ -20,9 +20,14 @@ from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.steady_states.equations import Range, SteadyEquations
 from compartments.analysis.steady_states.equilibria import along
 from compartments.analysis.steady_states.linearisation import Linearisation
-from compartments.model.display import Block, Displayed
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    or_attribute,
+)
 from compartments.model.errors import AnalysisError, CompartmentsError
-from compartments.model.expressions.expression import Term
+from compartments.model.expressions.expression import Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
 
@@ -44,7 +49,7 @@ _ENDS = {
 
 
 @attrs.frozen(eq=False, repr=False)
-class CycleBranch(Displayed):
+class CycleBranch(Result):
     """A family of cycles: at each of the ``values``, one of the ``periods`` and a ``stability``.
 
     ``states`` has a row of sizes for each cycle, at the ``phases`` (shares of its period). ``end``
@@ -61,6 +66,7 @@ class CycleBranch(Displayed):
     model: Model
     time: float | None
 
+    @or_attribute
     def __getitem__(self, quantity: Term) -> Array:
         varied = {self.parameter: self.values[:, None], "t": np.array(self.time or 0.0)}
         return along(self.model, self.states | varied, quantity)
@@ -77,11 +83,22 @@ class CycleBranch(Displayed):
         """The stretches of one stability. Neighbours share the cycle between them."""
         return runs(self.stability)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (_ENDS[self.end],) if self.end == "unfinished" else ()
+
+    def _columns(self) -> Columns:
+        yield Name(self.parameter), self.values
+        yield from (("period", self.periods), ("stability", self.stability))
+        for name, sizes in self.states.items():
+            yield f"least({name})", sizes.min(axis=1)
+            yield f"greatest({name})", sizes.max(axis=1)
+
     def _blocks(self) -> Iterator[Block]:
         yield (
             f"Cycles in {self.parameter}, of period {self.periods.min():.5g} to "
-            f"{self.periods.max():.5g}: {stretches(self.values, self.stability)}. {_ENDS[self.end]}"
-        )
+            f"{self.periods.max():.5g}: {stretches(self.values, self.stability)}."
+        ) + ("" if self.notes else f" {_ENDS[self.end]}")
 
 
 def cycle_branches(

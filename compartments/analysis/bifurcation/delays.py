@@ -26,8 +26,15 @@ from compartments.analysis.steady_states.linearisation import (
     Linearisation,
     Spectrum,
 )
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+)
 from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing
+from compartments.model.expressions.expression import Name
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
@@ -52,7 +59,7 @@ class Crossing:
 
 
 @attrs.frozen(eq=False, repr=False)
-class DelayStability(Displayed):
+class DelayStability(Result):
     """The ``crossings`` in one lag, and the ``stable_intervals`` in which no root is unstable.
 
     ``state`` is the equilibrium that was followed, at the lag where it was chosen. It exists
@@ -67,6 +74,10 @@ class DelayStability(Displayed):
     stable_intervals: list[tuple[float, float]]
     notes: tuple[str, ...]
 
+    def _columns(self) -> Columns:
+        header = Name(self.parameter), "frequency", "direction", "unstable_after"
+        return by_column(header, map(attrs.astuple, self.crossings))
+
     def _blocks(self) -> Iterator[Block]:
         state = listing((f"{name} = {size:.6g}" for name, size in self.state.items()), 8)
         yield f"Stability of ({state}) for {self.parameter} up to {self.within[1]:.6g}"
@@ -77,7 +88,6 @@ class DelayStability(Displayed):
             yield Table(header, [attrs.astuple(crossing) for crossing in self.crossings])
         else:
             yield "No root crosses the imaginary axis."
-        yield from self.notes
 
 
 def delay_stability(

@@ -29,8 +29,15 @@ from compartments.analysis.steady_states.equations import (
 )
 from compartments.analysis.steady_states.equilibria import find_equilibria
 from compartments.analysis.steady_states.linearisation import response
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+)
 from compartments.model.errors import AnalysisError, CompartmentsError, listing
+from compartments.model.expressions.expression import Name
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
@@ -145,7 +152,7 @@ def _with_edges(r0: Callable[[float], float], grid: Sequence[float]) -> list[flo
 
 
 @attrs.frozen(eq=False, repr=False)
-class ThresholdBifurcation(Displayed):
+class ThresholdBifurcation(Result):
     """Castillo-Chavez and Song's coefficients at the ``value`` where R0 = 1.
 
     ``w`` and ``v`` are the right and left null vectors, with v.w = 1. ``direction`` is "forward",
@@ -165,6 +172,10 @@ class ThresholdBifurcation(Displayed):
     fold_r0: float | None
     notes: tuple[str, ...]
 
+    def _columns(self) -> Columns:
+        rows = ((Name(name), self.state[name], self.w[name], self.v[name]) for name in self.w)
+        return by_column(("compartment", "state", "w", "v"), rows)
+
     def _blocks(self) -> Iterator[Block]:
         yield f"R0 = 1 at {self.parameter} = {self.value:.8g}: the direction is {self.direction}"
         yield f"a = {self.a:.6g}, b = {self.b:.6g}"
@@ -175,7 +186,6 @@ class ThresholdBifurcation(Displayed):
             )
         rows = [(name, self.state[name], self.w[name], self.v[name]) for name in self.w]
         yield Table(("", "state", "w", "v"), rows)
-        yield from self.notes
 
 
 def threshold_bifurcation(

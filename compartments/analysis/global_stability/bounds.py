@@ -9,7 +9,10 @@ import attrs
 import networkx as nx
 
 from compartments.analysis.steady_states.equations import checked_time
-from compartments.model.display import Block, Displayed
+from compartments.model.display import (
+    Block,
+    Result,
+)
 from compartments.model.errors import ModelError, NoClosedFormError, listing, unknown
 from compartments.model.expressions.expression import Name, add
 from compartments.model.expressions.names import spell
@@ -21,7 +24,7 @@ MOST_MEMBERS = 200
 
 
 @attrs.frozen(eq=False, repr=False)
-class PopulationBound(Displayed):
+class PopulationBound(Result):
     """The total N of some ``compartments``, whose rate of change is ``equation`` (in sympy).
 
     While no size is negative, that rate is at most ``comparison``, a formula in ``symbol`` (N).
@@ -58,7 +61,6 @@ class PopulationBound(Displayed):
         else:
             relation = "=" if self.kind == "conserved" else "<="
             yield f"{n} is {self.kind}: {n} {relation} {self.value:.6g}"
-        yield from self.notes
 
 
 def population_bound(

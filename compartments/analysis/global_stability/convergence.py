@@ -16,8 +16,15 @@ from compartments.analysis.numerics.newton import Stopping, newton, shortest_ste
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.equilibria import Equilibrium, chosen, find_equilibria
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+)
 from compartments.model.errors import AnalysisError, ModelError, listing
+from compartments.model.expressions.expression import Name
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 from compartments.simulation.sweeps.sweep import sweep
@@ -32,7 +39,7 @@ UNSETTLED, FAILED = "had not settled", "failed"
 
 
 @attrs.frozen(eq=False, repr=False)
-class Convergence(Displayed):
+class Convergence(Result):
     """What became of each of the ``starts`` by the time ``end``. It is never a proof.
 
     ``verdict`` is "evidence" (all runs reached the ``equilibrium``), "counter-example" (the run
@@ -47,6 +54,12 @@ class Convergence(Displayed):
     end: float
     notes: tuple[str, ...]
 
+    def _columns(self) -> Columns:
+        rows = (
+            (*x.values(), outcome) for x, outcome in zip(self.starts, self.outcomes, strict=True)
+        )
+        return by_column((*map(Name, self.starts[0]), "outcome"), rows)
+
     def _blocks(self) -> Iterator[Block]:
         point = self.equilibrium
         yield f"Runs to t = {self.end:.6g}, toward the {point.kind} state {_text(point.state)}"
@@ -58,7 +71,6 @@ class Convergence(Displayed):
             yield "This is numerical evidence of global stability, not a proof."
         else:
             yield "Inconclusive. A later end= may settle it."
-        yield from self.notes
 
 
 def _text(state: dict[str, float]) -> str:

@@ -17,7 +17,10 @@ from compartments.analysis.r0.disease_free import DiseaseFree, disease_free_stat
 from compartments.analysis.r0.tables import matrix_table
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.system import undelayed_system
-from compartments.model.display import Block, Displayed
+from compartments.model.display import (
+    Block,
+    Result,
+)
 from compartments.model.errors import listing
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
@@ -65,7 +68,7 @@ def next_generation(
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class NextGeneration(Displayed):
+class NextGeneration(Result):
     """The next-generation method in numbers. ``symbolic`` has the same in sympy.
 
     Rows and columns of the matrices follow ``infected``. ``notes`` say what was chosen on the
@@ -132,7 +135,6 @@ class NextGeneration(Displayed):
             for title, matrix in (("F", self.F), ("V", self.V), ("K = F V^-1", self.K)):
                 yield title
                 yield matrix_table(self.infected, matrix)
-        yield from self.notes
 
 
 def _again(model: Model, at: Mapping[str, float], time: float | None) -> NextGeneration:

@@ -27,20 +27,30 @@ from compartments.compiler.function import NO_PAST
 from compartments.compiler.jacobian import Jacobian
 from compartments.compiler.matrices import infection_terms
 from compartments.compiler.tape import Tape
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+    entry,
+    or_attribute,
+)
 from compartments.model.errors import AnalysisError, listing
-from compartments.model.expressions.expression import Expression, Term
+from compartments.model.expressions.expression import Expression, Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
 R0 = "R0"
 
 
-class Elasticities(Displayed, dict[str, float]):
+class Elasticities(Result, dict[str, float]):
     """For each parameter p, (p/Q) dQ/dp, where the quantity Q is ``of`` and has this ``value``.
 
     An index is NaN where Q has no derivative, and ``notes`` say why.
     """
+
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self, indices: Mapping[str, float], of: str, value: float, notes: Sequence[str]
@@ -52,10 +62,16 @@ class Elasticities(Displayed, dict[str, float]):
         """(parameter, index) from the strongest effect to the weakest."""
         return sorted(self.items(), key=lambda x: -round(abs(np.nan_to_num(x[1])), 9))
 
+    @or_attribute
+    def __getitem__(self, name: str) -> float:
+        return entry("parameter", name, self)
+
+    def _columns(self) -> Columns:
+        return by_column(("parameter", "elasticity"), ((Name(k), x) for k, x in self.ranked()))
+
     def _blocks(self) -> Iterator[Block]:
         yield f"Elasticities of {self.of} = {self.value:.6g}"
         yield Table(("parameter", "elasticity"), self.ranked())
-        yield from self.notes
 
 
 def means_r0(of: Term) -> bool:

@@ -16,15 +16,19 @@ from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.choices import Choice
 from compartments.analysis.sensitivity.elasticities import R0, means_r0
 from compartments.analysis.steady_states.equations import Range, checked_parameter, checked_range
-from compartments.model.display import Block, Displayed
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+)
 from compartments.model.errors import AnalysisError, ModelError, listing
-from compartments.model.expressions.expression import Term
+from compartments.model.expressions.expression import Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 
 
 @attrs.frozen(eq=False, repr=False)
-class Optimum(Displayed):
+class Optimum(Result):
     """The quantity ``of`` takes its ``minimum`` where the parameter has this ``value``.
 
     ``curve`` is the quantity at each of the ``values`` tried, and NaN where it has none.
@@ -38,9 +42,11 @@ class Optimum(Displayed):
     curve: Array
     notes: tuple[str, ...]
 
+    def _columns(self) -> Columns:
+        return [(Name(self.parameter), self.values), (self.of, self.curve)]
+
     def _blocks(self) -> Iterator[Block]:
         yield f"{self.of} is least, {self.minimum:.6g}, at {self.parameter} = {self.value:.6g}"
-        yield from self.notes
 
 
 def minimise(

@@ -12,9 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from compartments.analysis.numerics import tolerances as tol
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+    entry,
+    or_attribute,
+)
 from compartments.model.errors import AnalysisError, CompartmentsWarning, ModelError, listing
-from compartments.model.expressions.expression import Expression, Term
+from compartments.model.expressions.expression import Expression, Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.simulation.sweeps.designs import Design, Values, as_design
 from compartments.simulation.sweeps.result import Sweep
@@ -22,7 +30,7 @@ from compartments.simulation.sweeps.summaries import Summary
 
 
 @attrs.frozen(eq=False, repr=False)
-class PRCC(Displayed):
+class PRCC(Result):
     """For each sampled name: a coefficient, its p-value and its confidence interval.
 
     Each is a number or, if the outcome is a series, an array along ``t``.
@@ -39,6 +47,19 @@ class PRCC(Displayed):
     time_unit: str
     notes: tuple[str, ...]
 
+    @or_attribute
+    def __getitem__(self, name: str) -> Any:
+        return entry("sampled name", name, self.coefficients)
+
+    def _columns(self) -> Columns:
+        """One row for each name, or for each name at each time."""
+        if self.t is not None:
+            yield Name("t"), np.tile(self.t, len(self.coefficients))
+        yield "name", [Name(k) for k, r in self.coefficients.items() for _ in np.ravel(r)]
+        figures = ((r, *self.intervals[k], self.p_values[k]) for k, r in self.coefficients.items())
+        for heading, values in by_column(("PRCC", "low", "high", "p"), figures):
+            yield heading, np.ravel(values)
+
     def _blocks(self) -> Iterator[Block]:
         when = "" if self.t is None else f" at t = {self.t[-1]:g}"
         yield f"PRCC of {self.of}{when}, from {self.count:,} samples"
@@ -51,7 +72,6 @@ class PRCC(Displayed):
             for name, r, low, high, p in sorted(rows, key=lambda row: -abs(row[1]))
         ]
         yield Table(("name", "PRCC", f"{100 * self.level:g}% interval", "p"), shown)
-        yield from self.notes
 
 
 def prcc(

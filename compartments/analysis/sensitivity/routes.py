@@ -14,12 +14,25 @@ from compartments.analysis.r0.choices import Choice
 from compartments.analysis.r0.modes import leading_modes
 from compartments.analysis.r0.next_generation import next_generation
 from compartments.compiler.matrices import infection_terms
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+    entry,
+    or_attribute,
+)
 from compartments.model.errors import AnalysisError, ModelError
 from compartments.model.model import Model
 
+_NO_SUM = (
+    "R0 is not a sum over these routes. Each share is the elasticity of R0 to that route, and a "
+    "route alone would give another R0 than its part."
+)
 
-class Routes(Displayed, dict[str, float]):
+
+class Routes(Result, dict[str, float]):
     """The part of ``r0`` that is owed to each route. The parts add up to it.
 
     If ``additive``, each part is also the R0 that the route would give alone.
@@ -29,15 +42,22 @@ class Routes(Displayed, dict[str, float]):
         super().__init__(parts)
         self.r0, self.additive = r0, additive
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return () if self.additive else (_NO_SUM,)
+
+    @or_attribute
+    def __getitem__(self, name: str) -> float:
+        return entry("route", name, self)
+
+    def _columns(self) -> Columns:
+        rows = ((name, part, part / self.r0) for name, part in self.items())
+        return by_column(("route", "part", "share"), rows)
+
     def _blocks(self) -> Iterator[Block]:
         yield f"R0 = {self.r0:.6g}"
         rows = [(name, part, f"{part / self.r0:.1%}") for name, part in self.items()]
         yield Table(("route", "part", "share"), rows)
-        if not self.additive:
-            yield (
-                "R0 is not a sum over these routes. Each share is the elasticity of R0 to that "
-                "route, and a route alone would give another R0 than its part."
-            )
 
 
 def r0_routes(

@@ -19,9 +19,17 @@ from compartments.analysis.steady_states.equations import SteadyEquations
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz, named_conditions
 from compartments.analysis.steady_states.linearisation import Linearisation
 from compartments.compiler.algebra import Algebra, Formula, from_sympy, value_of
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+    entry,
+    or_attribute,
+)
 from compartments.model.errors import NoClosedFormError
-from compartments.model.expressions.expression import Expression, as_expression
+from compartments.model.expressions.expression import Expression, Name, as_expression
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model
 from compartments.model.rates.links import with_stays_for_formulas
@@ -46,7 +54,7 @@ class NumericEquilibrium(Protocol):
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class SymbolicEquilibrium(Displayed):
+class SymbolicEquilibrium(Result):
     """``state``, ``jacobian``, ``characteristic_polynomial`` and ``routh_hurwitz`` in sympy.
 
     Only ``state`` is in the parameters alone. In the others, a compartment's symbol stands for its
@@ -180,6 +188,14 @@ class SymbolicEquilibrium(Displayed):
             given = dict(zip(names, factor[1:], strict=True))
             found += [x.xreplace(given) for x in named_conditions([1, *names]).values()]
         return found
+
+    @or_attribute
+    def __getitem__(self, name: str) -> Formula:
+        entry("compartment", name, self._point.state)  # before any algebra, which may be refused
+        return entry("compartment", name, self.state)
+
+    def _columns(self) -> Columns:
+        return by_column(("compartment", "size"), ((Name(k), x) for k, x in self.formulas.items()))
 
     def _blocks(self) -> Iterator[Block]:
         try:

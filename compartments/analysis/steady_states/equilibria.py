@@ -7,7 +7,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsIndex, overload
 
 import attrs
 import networkx as nx
@@ -20,9 +20,17 @@ from compartments.analysis.steady_states import search
 from compartments.analysis.steady_states.equations import SteadyEquations, described
 from compartments.analysis.steady_states.hurwitz import RouthHurwitz, routh_hurwitz
 from compartments.analysis.steady_states.linearisation import UNDEFINED, Linearisation, Spectrum
-from compartments.model.display import Block, Displayed, Table, cell
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_name,
+    cell,
+    or_attribute,
+)
 from compartments.model.errors import AnalysisError, ConvergenceError, ModelError, listing, unknown
-from compartments.model.expressions.expression import Term
+from compartments.model.expressions.expression import Expression, Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.model import Model, as_model
 from compartments.model.selection import asked_for
@@ -35,6 +43,8 @@ MOST_ROOTS = 200
 _USUAL_ROOTS = 6
 #: Shares of the way between two equilibria at which a third is unlikely to lie by symmetry.
 _BETWEEN = 0.3819660113, 0.7548776662
+_ONE_OF_MANY = "Other points of the continuum may differ from this one in their stability."
+_UNPROVEN = "A search can miss an equilibrium, so there may be others."
 
 
 def equilibria(model: Model | nx.DiGraph, *, time: float | None = None) -> Equilibria:
@@ -179,6 +189,7 @@ def _equilibrium(
     equations: SteadyEquations, x: Array, state: dict[str, float], isolated: bool, notes: list[str]
 ) -> Equilibrium:
     linear, count = Linearisation(equations, x), max(_USUAL_ROOTS, min(equations.size, 20))
+    earlier = len(notes)
     try:
         spectrum = UNDEFINED if _on_a_switch(linear) else linear.spectrum(count)
     except ConvergenceError as error:
@@ -203,7 +214,8 @@ def _equilibrium(
         if least < tol.SAME_POINT * np.abs(rest.roots).min(initial=np.inf):
             stable = False if rest.unstable else None
     roots = spectrum.roots[np.isfinite(spectrum.roots)]
-    return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x)
+    own = (*notes[earlier:], *([] if isolated else [_ONE_OF_MANY]))
+    return Equilibrium(state, roots, stable, isolated, equations.model, equations.time, x, own)
 
 
 def _on_a_switch(linear: Linearisation) -> bool:
@@ -235,7 +247,7 @@ def _rightmost(spectrum: Spectrum, count: int) -> Spectrum:
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class Equilibrium(Displayed):
+class Equilibrium(Result):
     """A steady state. ``stable`` is None where an eigenvalue is too near the axis to decide.
 
     ``eigenvalues`` run from right to left. With delays they are the rightmost characteristic
@@ -249,9 +261,14 @@ class Equilibrium(Displayed):
     model: Model
     time: float | None
     _x: Array
+    notes: tuple[str, ...] = ()
 
+    @or_attribute
     def __getitem__(self, quantity: Term) -> float:
         """The size of a compartment, or the value of an expression such as ``"I/N"``."""
+        return self._value(quantity)
+
+    def _value(self, quantity: Term) -> float:
         return float(along(self.model, {**self.state, "t": self.time or 0.0}, quantity))
 
     @property
@@ -316,6 +333,9 @@ class Equilibrium(Displayed):
 
         return SymbolicEquilibrium(self)
 
+    def _columns(self) -> Columns:
+        return [("compartment", [*map(Name, self.state)]), ("size", self.state.values())]
+
     def _blocks(self) -> Iterator[Block]:
         continuum = "" if self.isolated else ", one of a continuum"
         yield f"{self.kind.capitalize()} equilibrium, {self.stability}{continuum}"
@@ -341,16 +361,36 @@ def paired(roots: Iterable[complex]) -> list[str]:
     return [cell(complex(x)).replace(" + ", " ± ") for x in roots if x.imag >= 0]
 
 
-class Equilibria(Displayed, list[Equilibrium]):
+class Equilibria(Result, list[Equilibrium]):
     """A list of equilibria, the disease-free ones first.
 
     ``complete`` is True only if exact algebra has shown that there is no other at which the rates
     are defined. ``notes`` say what was chosen on the user's behalf.
     """
 
+    notes: tuple[str, ...] = ()
+
     def __init__(self, found: Iterable[Equilibrium], complete: bool, notes: Sequence[str]) -> None:
         super().__init__(found)
-        self.complete, self.notes = complete, tuple(notes)
+        self.complete, self.notes = complete, (*notes, *([] if complete else [_UNPROVEN]))
+
+    @overload
+    def __getitem__(self, key: SupportsIndex) -> Equilibrium: ...
+    @overload
+    def __getitem__(self, key: Any) -> Any: ...
+    @or_attribute
+    def __getitem__(self, key: Any) -> Any:
+        """An equilibrium by its position, or a quantity's value at each of them."""
+        if not isinstance(key, str | Expression):
+            return list.__getitem__(self, key)
+        return np.array([x._value(key) for x in self]) if self else super().__getitem__(key)
+
+    def _columns(self) -> Columns:
+        for word in ("kind", "stability"):
+            yield word, [getattr(each, word) for each in self]
+        yield from by_name({k: [x.state[k] for x in self] for k in (self[0].state if self else ())})
+        yield "isolated", [each.isolated for each in self]
+        yield "rightmost", [complex(next(iter(x.eigenvalues), math.nan)) for x in self]
 
     def _blocks(self) -> Iterator[Block]:
         count = f"{len(self)} non-negative equilibri{'um' if len(self) == 1 else 'a'}"
@@ -366,7 +406,6 @@ class Equilibria(Displayed, list[Equilibrium]):
                 *((name, *(each.state[name] for each in self)) for name in self[0].state),
             ]
             yield Table(("", *(str(n) for n in range(len(self)))), rows)
-        yield from self.notes
 
 
 def chosen(found: Sequence[Equilibrium], at: Choice) -> Equilibrium:

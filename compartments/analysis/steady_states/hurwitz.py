@@ -8,7 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+)
 from compartments.model.errors import AnalysisError
 from compartments.model.expressions.operations import Array
 
@@ -20,7 +26,7 @@ _WRITTEN_OUT = {
 
 
 @attrs.frozen(eq=False, repr=False)
-class RouthHurwitz(Displayed):
+class RouthHurwitz(Result):
     """The polynomial s^n + a1 s^(n-1) + ... + an, with ``coefficients`` (1, a1, ..., an).
 
     Every root has a negative real part exactly if all ``determinants`` (Hurwitz's) are positive.
@@ -33,6 +39,14 @@ class RouthHurwitz(Displayed):
     conditions: dict[str, float]
     satisfied: bool | None
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return ("Undecided: a value is zero to within rounding.",) * (self.satisfied is None)
+
+    def _columns(self) -> Columns:
+        rows = ((f"{k} > 0", x, bool(x > 0)) for k, x in self.conditions.items())
+        return by_column(("condition", "value", "holds"), rows)
+
     def _blocks(self) -> Iterator[Block]:
         degree = len(self.coefficients) - 1
         powers = ["", " s", *(f" s^{k}" for k in range(2, degree + 1))][degree::-1]
@@ -40,11 +54,8 @@ class RouthHurwitz(Displayed):
         yield f"Characteristic polynomial: {' + '.join(terms)}"
         rows = [(f"{k} > 0", x, "yes" if x > 0 else "no") for k, x in self.conditions.items()]
         yield Table(("condition", "value", "holds"), rows)
-        yield {
-            True: "The Routh-Hurwitz conditions hold.",
-            False: "The Routh-Hurwitz conditions fail.",
-            None: "Undecided: a value is zero to within rounding.",
-        }[self.satisfied]
+        if self.satisfied is not None:
+            yield f"The Routh-Hurwitz conditions {'hold' if self.satisfied else 'fail'}."
 
 
 def _determinant(coefficients: Sequence[Any], size: int) -> Any:

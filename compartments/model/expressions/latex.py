@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import unicodedata
 
 from compartments.model.expressions.expression import (
     Apply,
@@ -39,11 +40,48 @@ _ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
     "]": "{]}",
 }
 _ESCAPES |= {c: f"$\\{name}$" for c, name in GREEK.items() if name in GREEK_COMMANDS}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0327",
+        "`'^~=u.\"rvc",
+        strict=True,
+    )
+)
+_LETTERS = {"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "−": "-", "ß": r"\ss"}
+_LETTERS |= {"ø": r"\o", "Ø": r"\O", "æ": r"\ae", "Æ": r"\AE", "ł": r"\l", "Ł": r"\L"}
+_LETTERS |= {"±": r"$\pm$", "×": r"$\times$", "≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$"}
 
 
 def escape_text(text: str) -> str:
     """A user's text, made safe for LaTeX's text mode."""
     return "".join(_ESCAPES.get(letter, letter) for letter in " ".join(text.split()))
+
+
+def words_to_latex(text: str) -> str:
+    """``escape_text`` for running text, in which a long name may break at an underscore."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    escaped = escape_text(text).replace(r"\_", r"\_\allowbreak{}").replace('"', "''")
+    # escape_text drops the spaces at the ends, which here part words from mathematics.
+    return " " * text.startswith(" ") + escaped + " " * (text.endswith(" ") and bool(escaped))
+
+
+def portable(latex: str) -> str:
+    """LaTeX in ASCII alone. It needs amsmath."""
+    return latex if latex.isascii() else "".join(map(_portable, latex))
+
+
+def _portable(letter: str) -> str:
+    """A letter as pdflatex can set it with its standard fonts, or else its code point."""
+    if letter.isascii():
+        return letter
+    base, *marks = list(unicodedata.normalize("NFKD", letter))
+    if letter in _LETTERS:
+        return rf"\text{{{_LETTERS[letter]}}}"
+    if not (base.isascii() and base.isalnum() and set(marks) <= _ACCENTS.keys()):
+        return rf"\text{{[U+{ord(letter):04X}]}}"
+    for mark in marks:
+        base = f"\\{_ACCENTS[mark]}{{{base}}}"
+    return rf"\text{{{base}}}"
 
 
 def name_parts(name: str) -> tuple[str, list[str]]:

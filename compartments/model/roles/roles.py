@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 
 import networkx as nx
 
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_column,
+    or_attribute,
+)
 from compartments.model.errors import listing, unknown
 from compartments.model.expressions.expression import Expression, Name, Past, add
 from compartments.model.expressions.names import spell
@@ -25,7 +32,7 @@ if TYPE_CHECKING:
 _ADVICE = "To overrule a role that was not declared, use builders.mark(model, name, role=...)."
 
 
-class Roles(Displayed):
+class Roles(Result):
     """What each compartment and total of a model is. Every analysis, edit and diagram reads this.
 
     A role is declared, or else it is inferred from the flows and the mathematics of their rates,
@@ -333,10 +340,15 @@ class Roles(Displayed):
     def reasons(self) -> Mapping[str, str]:
         return {name: reason for name, (_, reason) in self._table.items()}
 
+    @or_attribute
     def __getitem__(self, name: str) -> str:
         if (key := spell(str(name))) not in self._table:
             raise unknown("compartment or total", name, self._table)
         return self._table[key][0]
+
+    def _columns(self) -> Columns:
+        rows = ((Name(name), *x) for name, x in self._table.items())
+        return by_column(("name", "role", "reason"), rows)
 
     def _blocks(self) -> Iterator[Block]:
         yield Table(("name", "role", "reason"), [(k, *x) for k, x in self._table.items()])

@@ -11,7 +11,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    by_name,
+    entry,
+    or_attribute,
+)
 from compartments.model.errors import ModelError, listing, shorten, unknown
 from compartments.model.expressions.names import spell
 from compartments.model.expressions.operations import Array
@@ -21,7 +29,7 @@ MOST_MEMBERS = 100_000_000
 
 
 @attrs.frozen(eq=False, repr=False)
-class Design(Displayed):
+class Design(Result):
     """Sets of values for some parameters and initial sizes. ``design["beta"]`` is one column."""
 
     names: tuple[str, ...]
@@ -33,10 +41,12 @@ class Design(Displayed):
     def __len__(self) -> int:
         return len(self.table)
 
+    @or_attribute
     def __getitem__(self, name: str) -> Array:
-        if spell(str(name)) not in self.names:
-            raise unknown("swept name", name, self.names)
-        return self.table[:, self.names.index(spell(name))].copy()
+        return np.array(entry("swept name", name, dict(zip(self.names, self.table.T, strict=True))))
+
+    def _columns(self) -> Columns:
+        return by_name(dict(zip(self.names, self.table.T, strict=True)))
 
     def _blocks(self) -> Iterator[Block]:
         yield f"{len(self):,} sets of values"

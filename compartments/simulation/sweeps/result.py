@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Columns,
+    Result,
+    Table,
+    or_attribute,
+)
 from compartments.model.errors import (
     ModelError,
     UnknownNameError,
-    import_extra,
     listing,
     suggestion,
 )
-from compartments.model.expressions.expression import Term
+from compartments.model.expressions.expression import Name, Term
 from compartments.model.expressions.operations import Array
 from compartments.model.files import PathLike
 from compartments.model.model import Model
@@ -29,7 +33,7 @@ from compartments.simulation.trajectory import csv_text
 
 
 @attrs.frozen(eq=False, repr=False)
-class Sweep(Displayed):
+class Sweep(Result):
     """Many runs. ``runs["I"]`` has one row for each set of ``values``, NaN if that run failed.
 
     The key is one of those in ``keep``; where whole runs were kept, any expression or ``Summary``.
@@ -95,6 +99,7 @@ class Sweep(Displayed):
         """The model with one member's values."""
         return self._job.member(self.values.table[which])
 
+    @or_attribute
     def __getitem__(self, key: Term | Summary) -> Array:
         for name, kept in self.kept.items():
             if key in (name, kept):
@@ -146,13 +151,12 @@ class Sweep(Displayed):
                     figures[f"{name}:{('low', 'high')[n] if kind == 'range' else n}"] = column
         return figures
 
-    def to_pandas(self) -> Any:
-        """``columns`` as a DataFrame."""
-        return import_extra("pandas", "pandas").DataFrame(self.columns())
-
     def to_csv(self, path: PathLike | None = None) -> str:
         """``columns`` as CSV text, which is also written to ``path`` if there is one."""
         return csv_text(self.columns(), path)
+
+    def _columns(self) -> Columns:
+        return [(Name(k) if k in self.values.names else k, x) for k, x in self.columns().items()]
 
     def _blocks(self) -> Iterator[Block]:
         yield f"{self.model.name or 'Sweep'}: {len(self):,} runs to t = {self.t[-1]:g}"
@@ -161,4 +165,3 @@ class Sweep(Displayed):
             columns = {name: x[worked] for name, x in self.columns().items()}
             rows = [(name, x.min(), np.median(x), x.max()) for name, x in columns.items()]
             yield Table(("", "least", "median", "greatest"), rows)
-        yield from self.notes

@@ -9,6 +9,8 @@ from typing import Literal
 
 import attrs
 
+from compartments.model.display import Columns, ListResult, by_column
+
 Kind = Literal[
     "outflow", "nowhere", "unreachable", "unused", "infected", "total", "units", "twice", "constant"
 ]
@@ -28,7 +30,7 @@ class Finding:
 
 
 @attrs.frozen(repr=False)
-class Findings:
+class Findings(ListResult[Finding]):
     """A model's findings, to count, index or loop over. Like a list, it is false when empty."""
 
     findings: tuple[Finding, ...]
@@ -43,8 +45,8 @@ class Findings:
     def __iter__(self) -> Iterator[Finding]:
         return iter(self.findings)
 
-    def __getitem__(self, position: int) -> Finding:
-        return self.findings[position]
+    def _columns(self) -> Columns:
+        return by_column([*attrs.fields_dict(Finding)], map(attrs.astuple, self))
 
     def _headline(self) -> str:
         return f"{len(self)} finding{'s' * (len(self) > 1)}" if self else "No findings."

@@ -18,7 +18,11 @@ from compartments.analysis.r0.symbolic.state import SymbolicState
 from compartments.analysis.r0.tables import matrix_table
 from compartments.compiler.algebra import Formula, exact, from_sympy, value_of
 from compartments.compiler.matrices import infection_terms
-from compartments.model.display import Block, Displayed, Table
+from compartments.model.display import (
+    Block,
+    Result,
+    Table,
+)
 from compartments.model.errors import CompartmentsError, NoClosedFormError
 from compartments.model.expressions.expression import Expression, add
 from compartments.model.expressions.operations import Array
@@ -46,7 +50,7 @@ class NumericR0(Protocol):
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class SymbolicNextGeneration(Displayed):
+class SymbolicNextGeneration(Result):
     """``infected``, ``disease_free``, ``F``, ``V``, ``K`` and ``r0`` in sympy.
 
     Symbols carry no assumptions, so ``sympy.Symbol("beta")`` is the model's beta. Reading a
@@ -86,7 +90,10 @@ class SymbolicNextGeneration(Displayed):
     @property
     def notes(self) -> tuple[str, ...]:
         """Limits on where the formulas hold."""
-        self._slopes  # noqa: B018  (working them out adds to the notes)
+        try:
+            self._slopes  # noqa: B018  (working them out adds to the notes)
+        except NoClosedFormError:
+            return ()
         return tuple(self._state.notes)
 
     @cached_property
@@ -243,6 +250,5 @@ class SymbolicNextGeneration(Displayed):
             for title in "FV":
                 rows = [map(from_sympy, row) for row in getattr(self, title).tolist()]
                 yield from (title, matrix_table(self.infected, rows))
-            yield from self.notes
         except NoClosedFormError:
             return
