@@ -35,8 +35,8 @@ class Jacobian:
         return rows, columns, Function(self.tape, slots.tolist())
 
     @cached_property
-    def _chain(self) -> _Chain:
-        return _Chain(self.tape, self.outputs, self.inputs)
+    def _chain(self) -> _ChainRule:
+        return _ChainRule(self.tape, self.outputs, self.inputs)
 
     def bind(self, p: Array) -> Evaluator:
         """The dense matrix as a function of ``(t, y, z)``."""
@@ -67,7 +67,7 @@ class Jacobian:
         return matrices
 
 
-class _Chain:
+class _ChainRule:
     """The chain rule, a depth at a time: a step's row is its partials times the earlier rows."""
 
     def __init__(self, tape: Tape, outputs: Sequence[int], inputs: Sequence[int]) -> None:

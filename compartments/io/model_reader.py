@@ -37,7 +37,7 @@ def read_model_text(text: str, guessed: bool = False) -> Model:
             ) from None
         raise
     _check_format(data.pop("format", None))
-    return _Reader(text, guessed).model(data, "")
+    return _ModelReader(text, guessed).model(data, "")
 
 
 def _check_format(version: object) -> None:
@@ -50,7 +50,7 @@ def _check_format(version: object) -> None:
         )
 
 
-class _Reader:
+class _ModelReader:
     def __init__(self, text: str, guessed: bool) -> None:
         self.text, self.guessed = text, guessed
 

@@ -11,7 +11,7 @@ from compartments.model.errors import ModelError
 from compartments.viz.transfer.geometry import Cell, Geometry
 from compartments.viz.transfer.key import with_key
 from compartments.viz.transfer.placement import Cells, Scored, placements
-from compartments.viz.transfer.routing.drafting import Crowded, Draft, Habits
+from compartments.viz.transfer.routing.drafting import Crowded, Habits, RouteDraft
 from compartments.viz.transfer.schematic import Schematic
 from compartments.viz.transfer.spacing import tuckable
 
@@ -45,7 +45,7 @@ class _Trials:
         size = len(schematic.nodes)
         self._allowed = EFFORT * max(1.7 - size / 12, size / 30)
         self._least = math.inf
-        self._best: Draft | None = None
+        self._best: RouteDraft | None = None
 
     def _cost(self, start: Start, habits: Habits) -> float:
         """Infinite for a draft that fails, is plainly beaten, or is past the effort allowed."""
@@ -54,7 +54,7 @@ class _Trials:
         price, cells = self._options[start[0]]
         fixed = 3 * price + 5 * habits.roomy + 0.5 * sum(attrs.astuple(habits))
         tucked = tuckable(self._schematic, cells) if start[1] else {}
-        draft = Draft(self._schematic, cells, tucked, self._room, habits)
+        draft = RouteDraft(self._schematic, cells, tucked, self._room, habits)
         try:
             cost = round(fixed + draft.draw(limit=self._least + NEAR_MISS - fixed), 6)
         except Crowded:
@@ -103,7 +103,7 @@ class _Trials:
                 break
         raise ModelError(f"This model has too many arrows in one place to draw. {SIMPLER}")
 
-    def best(self) -> Draft:
+    def best(self) -> RouteDraft:
         habits = self._find_room()
         first = min(self._starts[:3], key=lambda start: self._cost(start, habits))
         learnt = self._improved(first, habits)

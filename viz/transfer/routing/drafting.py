@@ -58,7 +58,7 @@ class Habits:
     roomy: bool = False
 
 
-class Draft:
+class RouteDraft:
     def __init__(
         self,
         schematic: Schematic,
