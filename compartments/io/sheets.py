@@ -26,6 +26,8 @@ _LONGEST_CELL = 1000  # longer text is no name or number, and slow to normalise
 _SAMPLE = 100_000
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\u00ad]")
 _readings = functools.lru_cache(maxsize=100_000)(readings)
+#: Near the largest float. A whole number past it cannot be converted, so it is kept as text.
+_LARGEST_NUMBER = 1e308
 
 
 @attrs.frozen
@@ -159,7 +161,11 @@ def _rows(lines: Iterable[Iterable[Any]]) -> list[Row]:
 def _cell(row: int, column: int, value: object) -> Cell:
     if isinstance(value, datetime.date):
         return Cell(row, column, str(value).removesuffix(" 00:00:00"), value)
-    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308:
+    if (
+        isinstance(value, int | float)
+        and not isinstance(value, bool)
+        and abs(value) < _LARGEST_NUMBER
+    ):
         return Cell(row, column, str(value).removesuffix(".0"), float(value))
     text = str(value)[:_LONGEST_CELL]
     if not text.isascii():

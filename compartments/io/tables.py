@@ -31,6 +31,8 @@ from compartments.model.units import Unit
 Date = datetime.date | str
 _LAST_HEADER = 200
 _CALENDAR_YEARS = 1000
+#: A row of totals may miss the sum by this share, because published figures are rounded.
+_ROUNDED_TOTAL = 1e-3
 
 
 def read_values(
@@ -129,7 +131,7 @@ def _values(sheet: Sheet, column: str | None, model: Model | None) -> dict[str, 
     names = _distinct(sheet, [name for name, _ in pairs])
     values = sheet.numbers(value for _, value in pairs)
     if title(pairs[-1][0]) in headers.TOTALS and math.isclose(
-        values[-1], sum(values[:-1]), rel_tol=1e-3
+        values[-1], sum(values[:-1]), rel_tol=_ROUNDED_TOTAL
     ):
         pairs[-1][0].fail("this is a row of totals. Remove it.")
     converter, converted = Converter(model), {}

@@ -26,6 +26,8 @@ from compartments.model.expressions.expression import (
 )
 
 _MOST_TERMS = 64
+#: Equal sums and products of a few numbers near 1 differ by no more than this, from rounding.
+_ROUNDING = 1e-13
 
 
 @attrs.frozen
@@ -153,7 +155,7 @@ def _identical(one: Expression, other: Expression) -> bool:
         return one == other
     draw = random.Random(0).uniform
     samples = ({name: draw(0.1, 0.9) for name in (one - other).names()} for _ in range(3))
-    return all(math.isclose(one.evaluate(x), other.evaluate(x), rel_tol=1e-13) for x in samples)
+    return all(math.isclose(one.evaluate(x), other.evaluate(x), rel_tol=_ROUNDING) for x in samples)
 
 
 def rule_transfers(slopes: Mapping[str, Expression], varying: Collection[str]) -> list[Transfer]:
