@@ -9,6 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.next_generation import NextGeneration
 from compartments.compiler.matrices import infection_terms
 from compartments.model.errors import NoClosedFormError, shorten
@@ -362,7 +363,7 @@ class Derivation:
         yield from (say(x) for x in (self._symbolic("notes") or ()))
         if self.numbers.time is not None:
             return
-        if abs(r0 - 1) < 1e-9:
+        if abs(r0 - 1) < tol.UNDECIDED:
             yield say(R0, " is 1 to within rounding, so the linear terms do not decide.")
         elif r0 > 1:
             yield say(

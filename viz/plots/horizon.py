@@ -15,6 +15,16 @@ from compartments.simulation.trajectory import Trajectory
 
 MOST_DOUBLINGS = 14
 MOST_EXTRA_TIMES = 4000
+#: A run that only chooses times needs no more accuracy than the eye has.
+_ROUGH_RTOL = 1e-5
+#: The first rough time, as a share of the end: early enough to catch a fast transient.
+_EARLIEST = 1e-5
+#: Added to each step, so that the distance travelled rises strictly and can be inverted.
+_LEAST_STEP = 1e-9
+#: A step below this share of a curve's span is the solver's noise, and counts as no turn.
+_VISIBLE_STEP = 1e-3
+#: A size has taken off if it grew by this factor late in the run and is past any real population.
+_RUNAWAY_FACTOR, _RUNAWAY_SIZE = 1e4, 1e12
 
 
 def run_of(source: Model | Trajectory, times: ArrayLike | None = None) -> Trajectory:
@@ -32,17 +42,17 @@ def run_of(source: Model | Trajectory, times: ArrayLike | None = None) -> Trajec
 
 
 def _rough_run(model: Model, times: Array) -> Array:
-    return cm.simulate(model, times, rtol=1e-5, negative="ignore", backend="scipy").y
+    return cm.simulate(model, times, rtol=_ROUGH_RTOL, negative="ignore", backend="scipy").y
 
 
 def _smooth_times(model: Model, end: float) -> Array:
     """Times up to an end, closer together where a rough run moves fast."""
     even = checked_times(model, end)
-    rough = np.union1d(even, np.geomspace(end * 1e-5, end / 50, 40))
+    rough = np.union1d(even, np.geomspace(end * _EARLIEST, end / 50, 40))
     y = _rough_run(model, rough)
     spans = np.ptp(y, axis=1, keepdims=True)
     steps = np.abs(np.diff(y) / np.where(spans > 0, spans, 1)).max(axis=0)
-    travelled = np.concatenate([[0], np.cumsum(steps + 1e-9)])
+    travelled = np.concatenate([[0], np.cumsum(steps + _LEAST_STEP)])
     count = int(min(60 * travelled[-1], MOST_EXTRA_TIMES))
     return np.union1d(even, np.interp(np.linspace(0, travelled[-1], count), travelled, rough))
 
@@ -79,6 +89,6 @@ def _has_shown_itself(y: Array) -> bool:
     y, span = y[span > 0], span[span > 0]
     settled = (np.ptp(y[:, 140:], axis=1) < 0.04 * span).all()
     steps = np.diff(y) / span[:, None]
-    turns = [np.count_nonzero(np.diff(np.sign(row[np.abs(row) > 1e-3]))) for row in steps]
-    still_doubling = (np.abs(y[:, -1]) > 1e4 * np.abs(y[:, 140]) + 1e12).any()
+    turns = [np.count_nonzero(np.diff(np.sign(row[np.abs(row) > _VISIBLE_STEP]))) for row in steps]
+    still_doubling = (np.abs(y[:, -1]) > _RUNAWAY_FACTOR * np.abs(y[:, 140]) + _RUNAWAY_SIZE).any()
     return bool(settled or max(turns) >= 8 or still_doubling)

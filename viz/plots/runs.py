@@ -27,6 +27,8 @@ SCALE_GAP = 10.0
 MOST_PANELS = 4
 _WARM = (style.VERMILION, style.ORANGE, style.PURPLE)
 _COOL = (style.BLUE, style.GREEN, style.INK, style.SKY)
+#: A dip below 0 by this share of the peak is the solver's error, so the axis still starts at 0.
+_UNDERSHOOT = 1e-6
 
 
 def _base(model: Model) -> Model:
@@ -100,7 +102,7 @@ def _frame_time(ax: Axes, curves: Iterable[Array], log: bool) -> None:
     values = np.concatenate(list(curves))
     if log:
         ax.set_yscale("log", nonpositive="mask")
-    elif -1e-6 * values.max() <= values.min() < 0.5 * values.max():
+    elif -_UNDERSHOOT * values.max() <= values.min() < 0.5 * values.max():
         ax.update_datalim([(0, 0)], updatex=False)
         ax.lines[-1].sticky_edges.y.append(min(float(values.min()), 0))
 

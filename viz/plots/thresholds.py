@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 R0 = "$R_0$"
 POINTS = 121
 _BELOW, _ABOVE = ("#DCEAF4", "#5BA3CF"), ("#FDEBDD", "#C45500")
+#: Values that were typed to four figures still count as evenly spaced on a logarithmic scale.
+_EVENLY_SPACED = 1e-3
+#: Gives the levels a range to divide where R0 is the same everywhere.
+_LEAST_RANGE = 1e-9
 
 
 def _values(name: str, given: ArrayLike) -> Array:
@@ -53,7 +57,9 @@ def _scale(values: Array) -> str:
         return "linear"
     return (
         "log"
-        if np.allclose(values, np.geomspace(values[0], values[-1], values.size), rtol=1e-3, atol=0)
+        if np.allclose(
+            values, np.geomspace(values[0], values[-1], values.size), rtol=_EVENLY_SPACED, atol=0
+        )
         else "linear"
     )
 
@@ -117,7 +123,9 @@ def _levels(r0: Array) -> list[float]:
         powers = range(int(np.log10(max(low, 1))), int(np.log10(high)) + 2)
         ladder = [0, 0.5, *(step * 10.0**power for power in powers for step in steps)]
     else:
-        ladder = list(MaxNLocator(9, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high + 1e-9))
+        ladder = list(
+            MaxNLocator(9, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high + _LEAST_RANGE)
+        )
     levels = sorted({round(float(x), 12) for x in ladder} | ({1.0} if low < 1 < high else set()))
     first = max((k for k, x in enumerate(levels) if x <= low), default=0)
     last = min((k for k, x in enumerate(levels) if x >= high), default=len(levels) - 1)

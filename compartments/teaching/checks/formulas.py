@@ -15,6 +15,9 @@ from compartments.model.rates.law import Delayed, Formula, LawSum, RateLaw, Scal
 from compartments.teaching.checks.findings import Finding
 from compartments.teaching.checks.samples import Trial
 
+#: A value this near a famous constant is that constant, written to two decimals as 3.14 is.
+_TWO_DECIMALS = 0.01
+
 
 def _named_laws(law: RateLaw) -> Iterator[RateLaw]:
     if isinstance(law, LawSum):
@@ -65,7 +68,10 @@ def _uses(
     model: Model, name: str, number: float, is_use: Callable[[Expression], bool]
 ) -> list[str]:
     """Where the model's own ``name``, with another value, stands as that number would."""
-    if name not in model.meaning.kinds or abs(model.constants.get(name, 0) - number) < 0.01:
+    if (
+        name not in model.meaning.kinds
+        or abs(model.constants.get(name, 0) - number) < _TWO_DECIMALS
+    ):
         return []
     formulas = {f"flow {k!r}": x for k, x in model.meaning.arrivals.items()}
     formulas |= {repr(k): x for k, x in model.meaning.quantities.items()}
