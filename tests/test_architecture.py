@@ -1,4 +1,5 @@
 import ast
+import collections
 import importlib
 import runpy
 import subprocess
@@ -50,6 +51,44 @@ def test_imports_point_downward(layer):
     assert files
     for path in files:
         assert set(imported_layers(path)) <= MAY_IMPORT[layer] | {layer}, path
+
+
+NODES = {
+    path.relative_to(ROOT).as_posix(): list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    for top in ("compartments", "builders", "viz", "library")
+    for path in (ROOT / top).rglob("*.py")
+}
+
+
+def test_no_two_classes_share_a_name():
+    homes = collections.defaultdict(list)
+    for path, nodes in NODES.items():
+        for node in nodes:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name.lstrip("_")].append(path)
+    assert homes["Model"] == ["compartments/model/model.py"]
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def foreign_private_names(nodes):
+    """The private names that a module imports, or reads without defining them."""
+    stored = [x for x in nodes if isinstance(getattr(x, "ctx", None), ast.Store)]
+    own = {getattr(x, "attr", None) or getattr(x, "id", None) for x in stored}
+    own |= {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
+    used = {x.attr for x in nodes if isinstance(x, ast.Attribute)} - own
+    used |= {y.name for x in nodes if isinstance(x, ast.ImportFrom) for y in x.names}
+    # Python's hooks and a notebook's end in an underscore, and NamedTuple's _replace is public.
+    return {x for x in used if x.startswith("_") and not x.endswith("_")} - {"_replace"}
+
+
+def test_no_module_uses_anothers_private_names():
+    sample = ast.parse("from a import _b\nself._c = d._e + f._c")
+    assert foreign_private_names(list(ast.walk(sample))) == {"_b", "_e"}
+    found = {path: foreign_private_names(nodes) for path, nodes in NODES.items()}
+    found["compartments/model/graph.py"] -= {"_node", "_adj", "_pred"}  # networkx's, to freeze it
+    for path in ("io/laws.py", "model/rates/laws.py", "model/rates/links.py"):
+        found[f"compartments/{path}"] -= {"_filled", "_evolve"}  # RateLaw's, for its subclasses
+    assert {path: names for path, names in found.items() if names} == {}
 
 
 def test_every_package_is_in_the_wheel():

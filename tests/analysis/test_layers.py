@@ -52,16 +52,6 @@ def test_no_imports_go_in_a_circle():
     assert list(nx.simple_cycles(imports())) == []
 
 
-def test_no_module_reads_anothers_private_fields():
-    for name, tree in TREES.items():
-        nodes = list(ast.walk(tree))
-        stored = [x for x in nodes if isinstance(getattr(x, "ctx", None), ast.Store)]
-        own = {getattr(x, "attr", None) or getattr(x, "id", None) for x in stored}
-        own |= {x.name for x in nodes if isinstance(x, ast.FunctionDef)}
-        read = {x.attr for x in nodes if isinstance(x, ast.Attribute)}
-        assert {x for x in read - own if x.startswith("_") and not x.endswith("__")} == set(), name
-
-
 def test_no_function_holds_an_unnamed_small_or_large_constant():
     unnamed = {
         (name, x.lineno, x.value)
