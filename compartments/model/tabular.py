@@ -77,13 +77,13 @@ def _widths(column: _Column) -> tuple[int, int]:
     return max(min(full, _NARROWEST), *whole, 1), full
 
 
-def _parts(widths: Sequence[tuple[int, int]]) -> Iterator[list[int]]:
-    """Columns that fit across a page together. The first is in each part, to name the rows."""
-    part = [0]
-    for n in range(1, len(widths)):
-        if len(part) > 1 and sum(widths[k][0] + _COLUMN_GAP for k in (*part, n)) > _PAGE_WIDTH:
+def _parts(widths: Sequence[tuple[int, int]], keys: int) -> Iterator[list[int]]:
+    """Columns that fit across a page together. Each part begins with the first ``keys``."""
+    part = [*range(keys)]
+    for n in range(keys, len(widths)):
+        if len(part) > keys and sum(widths[k][0] + _COLUMN_GAP for k in (*part, n)) > _PAGE_WIDTH:
             yield part
-            part = [0]
+            part = part[:keys]
         part.append(n)
     yield part
 
@@ -111,5 +111,6 @@ def _table(columns: Sequence[_Column], widths: Sequence[tuple[int, int]]) -> str
 def table_to_latex(columns: Sequence[_Column]) -> str:
     """Columns, each with its heading first. Too many for one page's width make several tables."""
     widths = list(map(_widths, columns))
-    tables = (_table([columns[n] for n in x], [widths[n] for n in x]) for x in _parts(widths))
+    keys = 1 if len(set(columns[0])) == len(columns[0]) else 2  # enough to tell the rows apart
+    tables = (_table([columns[n] for n in x], [widths[n] for n in x]) for x in _parts(widths, keys))
     return portable("\n\n\\bigskip\n".join(tables))

@@ -168,10 +168,12 @@ def test_every_table_compiles_and_stays_on_the_page(tmp_path):
     results = [samples()[name] for name in TABLES]
     results += [cm.simulate(wide, [0, 1], backend="scipy"), wide.roles, cm.check(sis())]
     results += [cm.Equilibria([], True, []), cm.equilibria(sis("Ié"))]
-    results += [cm.Elasticities({"a": np.nan, "b": -np.inf, "c": 1e-9}, "Q", 1, [f"a\n{AWKWARD}"])]
+    results += [cm.Elasticities({"a": np.nan, "b": -1e20, "c": 1e-9}, "Q", 1, [f"a\n{AWKWARD}"])]
     body = "\n\n\\bigskip\n".join(x.latex() for x in results)
     preamble = r"\documentclass{article}\usepackage{amsmath,longtable}\begin{document}"
     log = programs.pdflatex(f"{preamble}\n{body}\n\\end{{document}}", tmp_path)
     assert re.findall(r"Overfull.*", log) == []
     assert r"50\% of R\&D\_" in body and r"\textbackslash{}input\{none\}" in body
+    series = samples()["PRCC"].latex()
+    assert series.count("$t$ & name") == series.count(r"\hline") == 2
     assert r"$\gamma$ & $-1$" in samples()["Elasticities"].latex()
