@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from compartments.analysis.numerics import tolerances as tol
 from compartments.analysis.r0.conditions import quoted
 from compartments.model.errors import listing
 from compartments.model.expressions.expression import Expression, Name, Past, is_op
@@ -40,7 +41,7 @@ def _overdrawn(trial: Trial, flow: Flow) -> Finding | None:
     ):
         return None
     usual = np.nan_to_num(np.abs(trial.sample(rate)), posinf=0).max()
-    if not (trial.sample(rate, empty=source) > 1e-9 * usual).any():
+    if not (trial.sample(rate, empty=source) > tol.UNDECIDED * usual).any():
         return None
     problem = (
         f"Flow {quoted(model, flow)} goes on when {source} is empty, so {source} can turn negative."
@@ -98,7 +99,7 @@ def _negative(trial: Trial, flow: Flow) -> Finding | None:
     if not any((trial.sample(x, empty=target) < 0).any() for x in _signed_factors(model, rate)):
         return None
     usual = np.nan_to_num(np.abs(trial.sample(rate)), posinf=0).max()
-    if not (trial.sample(rate, empty=target) < -1e-9 * usual).all():
+    if not (trial.sample(rate, empty=target) < -tol.UNDECIDED * usual).all():
         return None
     return Finding(
         "outflow",
@@ -127,9 +128,9 @@ def _is_made_of(trial: Trial, flow: Flow, others: Sequence[Flow], *more: Express
         return False
     terms = [*(trial.model.rate(x.name) for x in (flow, *others[: SAMPLES // 2])), *more]
     rates = np.nan_to_num([trial.sample(x) for x in terms], posinf=0, neginf=0)
-    rates /= np.abs(rates).max(axis=1, keepdims=True).clip(1e-300)
+    rates /= np.abs(rates).max(axis=1, keepdims=True).clip(tol.TINY)
     weights = np.linalg.lstsq(rates[1:].T, rates[0])[0]
-    return bool(np.abs(weights @ rates[1:] - rates[0]).max() < 1e-8)
+    return bool(np.abs(weights @ rates[1:] - rates[0]).max() < tol.HALF_DIGITS)
 
 
 def is_undeclared_exit(model: Model, flow: Flow) -> bool:
