@@ -311,6 +311,7 @@ FUNCTIONS = {
     for spelling in (record.name, *record.aliases)
     if record.binding == ATOM and record.name != "where"
 }
+UNARY = tuple(x.name for x in _RECORDS if x.name in FUNCTIONS and x.arity == _ONE)
 COMPARISONS = tuple(x.name for x in _RECORDS if x.binding == COMPARISON)
 #: The operations that give true or false.
 TESTS = tuple(x.name for x in _RECORDS if x.binding <= COMPARISON)

@@ -278,7 +278,7 @@ class Roles(Result):
 
     @cached_property
     def transmissions(self) -> dict[str, None]:
-        """The flows that pass infection on: new infections, shedding, and their repeats."""
+        """The flows that pass infection on: new infections, shedding, and what goes with them."""
         model, forms, infected = self._model, self._forms, self.transmission.infected
         rates = {
             model.rate(name)
@@ -295,7 +295,11 @@ class Roles(Result):
             gains = (model.rate(x.name) for x in self.transmission.infections if x.source is None)
             return any(forms.terms(x) == forms.terms(model.rate(flow.name)) != {} for x in gains)
 
-        return {k: None for k, x in model.flows.items() if model.rate(k) in rates or is_repeat(x)}
+        return {
+            k: None
+            for k, x in model.flows.items()
+            if model.rate(k) in rates or is_repeat(x) or self.transmission.follows_force(x)
+        }
 
     @cached_property
     def infectious(self) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from compartments.model.parts import Flow
 from compartments.model.rates.drivers import drivers_of, needed
 from compartments.model.rates.factors import factors
 from compartments.model.rates.forms import forms_of
+from compartments.model.rates.terms import Terms, divides
 
 if TYPE_CHECKING:
     from compartments.model.model import Model
@@ -121,6 +122,20 @@ class Transmission:
             own & forms.reads(x) and needed(drivers.needs(x)) & self.infected == causes
             for x in others
         )
+
+    def follows_force(self, flow: Flow) -> bool:
+        """Whether a transfer runs at a multiple of a force of infection, as boosting does."""
+        if not (flow.source and flow.target) or self._forms.is_linear(self.model.rate(flow.name)):
+            return False
+        labels, own = flow.stratum and flow.stratum.labels, self._force(flow)
+        near = (x for x in self.infections if (x.stratum and x.stratum.labels) == labels)
+        # A term with no parameter in it would match any rate that reads the infected.
+        parts = [term for x in near for term in self._force(x) if len(term) > 1]
+        return bool(own) and all(any(divides(part, term) for part in parts) for term in own)
+
+    def _force(self, flow: Flow) -> Terms:
+        rate = self._forms.per_head(self.model.rate(flow.name), flow.source or "")
+        return self._forms.terms(rate) if rate else {}
 
     def has_remainder(self, flow: Flow) -> bool:
         """Whether an inflow draws on susceptibles who have no equation."""

@@ -154,3 +154,10 @@ def test_a_pasted_total_in_deaths_takes_in_a_newcomer():
     values = {"a": 0.05, "b": 5e-4, "z": 5e-5, "g": 0.1}
     model = B.from_equations(text, values, infected="I", initial={"S": 990, "I": 10})
     assert cm.simulate(EDITS["latent"](model), [0, 2000]).total()[-1] == pytest.approx(1000)
+
+
+@pytest.mark.parametrize("force", ["f", "b*I"])
+def test_boosting_follows_the_force_of_infection(force):
+    flows = f"S>I: f*S; I>R: g*I; R>W: w*R; boosting W>R: v*{force}*W"
+    model = EDITS["copy"](sketch("S=99 I*=1 R W", flows, {"f": "b*I"}))
+    assert "J" in model.reads(model.rate("boosting"))
