@@ -142,7 +142,7 @@ def test_shedding_is_no_birth(name):
 
 
 @pytest.mark.parametrize("supply", ["L - m*S", "m*S*(1 - S/N)", "0"])
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 def test_absorbed_virus_in_any_order(order, supply):
     lines = f"S' = {supply} - b*S*V/N", "I' = b*S*V/N - g*I - s*I*Z", "V' = k*I - c*V - b*S*V/N"
     model = read("; ".join([*(lines[n] for n in order), "Z' = s*c*I*Z - w*Z"]))
