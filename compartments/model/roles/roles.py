@@ -29,7 +29,7 @@ from compartments.model.roles.transmission import Transmission
 if TYPE_CHECKING:
     from compartments.model.model import Model
 
-_ADVICE = "To overrule a role that was not declared, use builders.mark(model, name, role=...)."
+_ADVICE = "To overrule a role, use builders.mark(model, name, role=...)."
 
 
 class Roles(Result):
@@ -111,7 +111,7 @@ class Roles(Result):
     @cached_property
     def _pools(self) -> dict[str, str]:
         parts, exchange = self._model.compartments, self.exchange
-        found = {name: "declared" for name, x in parts.items() if x.pool}
+        found = {name: self._why_marked(name) for name, x in parts.items() if x.pool}
         fed = {x: by for x in exchange.communities if (by := self._producers(x))}
         # What a lone compartment produces, as RNA does a protein, is not known to be a pool.
         groups = [x for x in exchange.communities if x.members[1:]]
@@ -128,6 +128,14 @@ class Roles(Result):
                 found |= dict.fromkeys(each.members, reason)
                 sources.update(each.members)
         return found
+
+    def _why_marked(self, name: str) -> str:
+        """Readers set this mark too, so the reason shows what a user would need to judge it."""
+        gains = (self._model.rate(x.name) for x in self._model.inflows(name) if x.source is None)
+        makers = self._ordered(set().union(*map(self.drivers, gains)) - {name})
+        return "declared by pool=True" + (
+            f"; it is produced by {listing(makers, 4)}" if makers else ""
+        )
 
     def _producers(self, community: Community) -> set[str]:
         """Those who give rise to a community that could be a pool. For any other, nobody."""

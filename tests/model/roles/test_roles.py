@@ -204,3 +204,10 @@ def test_a_graph_may_use_the_words_for_its_own_data():
 def test_declarations_that_contradict_each_other(marks):
     with pytest.raises(cm.ModelError, match="declared both"):
         B.ModelBuilder().compartment("X", **marks)
+
+
+def test_a_pasted_pool_shows_who_produces_it():
+    text = "T' = s - d*T - k*T*V; I' = k*T*V - a*I; V' = p*I - c*V"
+    model = B.from_equations(text, dict.fromkeys("sdkapc", 1), infected="auto")
+    assert model.roles.reasons["V"] == "declared by pool=True; it is produced by I"
+    assert B.mark(model, "V", role="living").roles.pools == ()
