@@ -51,6 +51,13 @@ class Place:
     def holds(self, other: Place) -> bool:
         return set(self.labels) <= set(other.labels)
 
+    def has_copy(self, name: str, copy: str) -> bool:
+        """Whether ``copy`` is ``name`` with the ending of some of this stratum's labels.
+
+        Parameters and events do not record their stratum, so only the ending tells.
+        """
+        return copy.startswith(f"{name}_") and f"{copy[len(name) :]}_" in f"{self.suffix}_"
+
 
 WHOLE = Place()
 """Where a part lies that belongs to no stratum."""
@@ -195,8 +202,7 @@ class Places:
             return formula
         copies = {}
         for name in model.base.parameters.keys() & formula.names():
-            own = (x for x in self._varied if x.startswith(f"{name}_"))
-            if found := [x for x in own if f"{x[len(name) :]}_" in f"{place.suffix}_"]:
+            if found := [x for x in self._varied if place.has_copy(name, x)]:
                 copies[name] = Name(max(found, key=len))
         return in_own_names(model, formula.substitute(copies))
 
