@@ -130,6 +130,11 @@ class Compartment(_WithLaterFields):
         flags = [x for x in ("infected", "pool", "signed") if getattr(self, x)]
         return [*flags, *filter(None, (self.role, self.population))]
 
+    @property
+    def has_declared_role(self) -> bool:
+        """Whether its role was stated, so that ``model.roles`` must not infer one."""
+        return bool(self.pool or self.role or self.population)
+
     def _check_role(self) -> None:
         if self.role not in get_args(Role):
             raise unknown("role", self.role, get_args(Role)[1:])

@@ -90,8 +90,7 @@ class Exchange:
         waiting += (x for name in found for x in self.transfers[name])
         while waiting:
             part = model.compartments[name := waiting.pop()]
-            declared = part.pool or part.role or part.population
-            if name in found or declared or name in self._transmission.susceptible:
+            if name in found or part.has_declared_role or name in self._transmission.susceptible:
                 continue
             if all(x.death or x.source in found for x in model.inflows(name)):
                 found.add(name)

@@ -92,7 +92,7 @@ class Roles(Result):
         exchange, found = self.exchange, {}
         shared = {name for each in exchange.communities for name in each.common}
         for name, part in self._model.compartments.items():
-            if part.role or part.pool or part.population:
+            if part.has_declared_role:
                 found.update({name: "declared"} if part.role == "dead" else {})
             elif name in shared:
                 found[name] = "several populations enter it, and nobody returns"
@@ -110,8 +110,9 @@ class Roles(Result):
 
     @cached_property
     def _pools(self) -> dict[str, str]:
+        """Each pool, with the reason if it was inferred."""
         parts, exchange = self._model.compartments, self.exchange
-        found = {name: self._why_marked(name) for name, x in parts.items() if x.pool}
+        found = {name: "" for name, x in parts.items() if x.pool}
         fed = {x: by for x in exchange.communities if (by := self._producers(x))}
         # What a lone compartment produces, as RNA does a protein, is not known to be a pool.
         groups = [x for x in exchange.communities if x.members[1:]]
@@ -141,7 +142,7 @@ class Roles(Result):
         """Those who give rise to a community that could be a pool. For any other, nobody."""
         model, members = self._model, set(community.members)
         parts = [model.compartments[name] for name in members]
-        if community.susceptible or any(x.pool or x.role or x.population for x in parts):
+        if community.susceptible or any(x.has_declared_role for x in parts):
             return set()
         inflows = [x for name in members for x in model.inflows(name)]
         gains = [x for x in inflows if x.source is None]
@@ -326,13 +327,15 @@ class Roles(Result):
                 found[name] = role, self._why_living(name, members)
         found |= {name: ("dead", why) for name, why in self._dead.items()}
         found |= {x: ("counter", exchange.tallies.get(x) or self._dead[x]) for x in self.counters}
-        found |= {name: ("pool", why) for name, why in self._pools.items()}
+        found |= {
+            name: ("pool", why or self._why_marked(name)) for name, why in self._pools.items()
+        }
         found |= {k: ("total", why) for k, why in (self.sums.tracked | self.sums.named).items()}
         return {name: found[name] for name in self._ordered(found)}
 
     def _why_living(self, name: str, members: tuple[str, ...]) -> str:
         part, transfers = self._model.compartments[name], self.exchange.transfers
-        if part.role or part.population:
+        if part.has_declared_role:
             return "declared"
         if self.is_doubtful(name):
             return "individuals enter it, and no total or mark says that they are dead"
@@ -344,8 +347,7 @@ class Roles(Result):
 
     def is_doubtful(self, name: str) -> bool:
         """Whether a living dead end could as well hold the dead: R and D look alike in SIRD."""
-        part = self._model.compartments[name]
-        declared = part.role or part.population
+        declared = self._model.compartments[name].has_declared_role
         return not declared and self.exchange.is_dead_end(name) and not self._is_counted(name)
 
     @property

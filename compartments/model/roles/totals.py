@@ -123,7 +123,7 @@ class Totals:
         lone = {
             name
             for name, x in model.compartments.items()
-            if not (x.infected or x.pool or x.role or x.population)
+            if not (x.infected or x.has_declared_role)
             if not self._exchange.transfers.degree(name)
         }
         for flow in (transmission.infections or transmission.contacts) if lone else ():
