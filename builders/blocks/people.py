@@ -171,19 +171,15 @@ def add_quarantine(
     entry = draft.named(rate, "delta", "quarantine rate")
     for chain in chains:
         for stage in chain.stages:
-            law, stem = (
-                Linear(places.local(entry, chain.place)),
-                stage_stem(draft, "quarantine", chain, stage),
-            )
+            law = Linear(places.local(entry, chain.place))
+            stem = stage_stem(draft, "quarantine", chain, stage)
             draft.add_flow(stage, copies[stage], law, stem, chain.place)
     if release is not None:
         target = target or (choices.recovered(draft, "target") if infected else source)
         leave = draft.named(release, "rho", "release rate")
         for chain in chains:
-            end, law = (
-                places.beside(target, chain.place).first,
-                Linear(places.local(leave, chain.place)),
-            )
+            end = places.beside(target, chain.place).first
+            law = Linear(places.local(leave, chain.place))
             draft.add_flow(copies[chain.first], end, law, "release", chain.place)
     return draft.finish()
 
@@ -211,10 +207,8 @@ def add_treatment(
             waiting = waiting / part
         fastest, slowing = (places.local(x, chain.place) for x in (most, crowding))
         for stage in chain.stages:
-            law, end = (
-                fastest * Name(stage) / (1 + slowing * waiting),
-                places.beside(target, chain.place).first,
-            )
+            law = fastest * Name(stage) / (1 + slowing * waiting)
+            end = places.beside(target, chain.place).first
             flow = draft.add_flow(
                 stage, end, law, stage_stem(draft, "treatment", chain, stage), chain.place
             )

@@ -31,10 +31,8 @@ def _cases(draft: Draft, by: Term | None) -> Expression:
 
 def _route(draft: Draft, source: str | None, target: str | None) -> tuple[str, str]:
     """The ends of a new route of infection: by default, those of the routes that there are."""
-    source, infections = (
-        source or choices.susceptible(draft, "source"),
-        draft.model.roles.transmission.infections,
-    )
+    source = source or choices.susceptible(draft, "source")
+    infections = draft.model.roles.transmission.infections
     sources = set(draft.places.compartments(source))
     if target is None:
         ends = (x.target for x in infections if x.source in sources)
@@ -49,10 +47,8 @@ def _add_route(draft: Draft, source: str, target: str, law: RateLaw, stem: str) 
     for chain in places.chains(source):
         own = law.map(lambda x: places.local(x, chain.place))  # noqa: B023
         for stage in chain.stages:
-            end, name = (
-                places.beside(target, chain.place).first,
-                stage_stem(draft, stem, chain, stage),
-            )
+            end = places.beside(target, chain.place).first
+            name = stage_stem(draft, stem, chain, stage)
             flow = draft.add_flow(stage, end, own, name, chain.place)
     note_new_route(draft, flow)
 

@@ -50,10 +50,8 @@ def add_stages(model: Model, compartment: str, stages: int, *, exits: Names | No
         )
     named = None if exits is None else [flow.name for flow in draft.chosen(exits)]
     endings = {x.first: _exits(draft, x.first, named, len(chains) > 1) for x in chains}
-    label, made = (
-        draft.label(chains[0].first),
-        {x.first: _make_stages(draft, x, stages) for x in chains},
-    )
+    label = draft.label(chains[0].first)
+    made = {x.first: _make_stages(draft, x, stages) for x in chains}
     leaving = [x for old in made for x in model.outflows(old)]
     draft.flows = {
         key: retargeted(flow, made[flow.target][0]) if flow.target in made else flow

@@ -116,12 +116,8 @@ def add_copy(
 def _copy_outflows(
     draft: Draft, copies: Copies, outflows: list[Flow], values: Mapping[str, Term] | None
 ) -> list[str]:
-    model, given, copied, unused = (
-        draft.model,
-        named_values(values, {}),
-        [],
-        set(named_values(values, {})),
-    )
+    model, given = draft.model, named_values(values, {})
+    copied, unused = [], set(given)
     read = set[str]()
     for flow in outflows:
         source, place = str(flow.source), Place.of(flow)

@@ -263,10 +263,8 @@ class Draft:
     def _in_order(self) -> list[Compartment]:
         """The compartments, with new ones after their neighbours and strata side by side."""
         later = {x for each in self._after.values() for x in each}
-        names, waiting = (
-            [],
-            [x for x in {**self.model.compartments, **self.compartments} if x not in later][::-1],
-        )
+        declared = {**self.model.compartments, **self.compartments}
+        names, waiting = [], [x for x in reversed(declared) if x not in later]
         while waiting:
             names.append(name := waiting.pop())
             waiting += self._after.get(name, ())

@@ -69,10 +69,8 @@ def _copies(
         place = WHOLE if source is None else draft.place(source)
         yield source, target and places.beside(target, place).first, law, WHOLE
         return
-    chains, rate = (
-        places.chains(source),
-        draft.forms.per_head(law.expression(source, target), source),
-    )
+    chains = places.chains(source)
+    rate = draft.forms.per_head(law.expression(source, target), source)
     local = rate and places.local(rate, WHOLE)
     split = {k for k, x in draft.compartments.items() if x.stratum}
     if rate is None or local is None or not split.isdisjoint(draft.reads(local)):
@@ -179,8 +177,8 @@ def _without_stay(flow: Flow) -> Flow:
 def _lagging(draft: Draft, flow: Flow, of: Names) -> list[str]:
     """The names in a rate that lag: those given, or their copies and stages."""
     found, read = [], draft.rate(flow.name).names()
+    labels = {x: {*map(draft.label, draft.forms.compartments(Name(x)))} for x in read}
     for name in spelt(of):
-        labels = {x: {*map(draft.label, draft.forms.compartments(Name(x)))} for x in read}
         own = (
             []
             if name in read

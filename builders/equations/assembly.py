@@ -72,10 +72,8 @@ def from_equations(
 
     def assembled(marked: list[str]) -> tuple[Model, _Flows]:
         pairing = _paired(read["rate"], definitions, set(marked), set(given_pools))
-        flows, builder = (
-            _Flows(pairing, states, definitions),
-            ModelBuilder(name, time_unit=time_unit),
-        )
+        flows = _Flows(pairing, states, definitions)
+        builder = ModelBuilder(name, time_unit=time_unit)
         for key in states:
             builder.compartment(
                 key, sizes.get(key, 0), infected=key in marked, pool=key in given_pools

@@ -71,10 +71,8 @@ class InfectionTerms:
         """The terms in sympy, without their signs."""
         from compartments.compiler.algebra import Algebra
 
-        algebra, meaning = (
-            Algebra(model, delayed=False, time=time),
-            with_stays_for_formulas(model).meaning,
-        )
+        algebra = Algebra(model, delayed=False, time=time)
+        meaning = with_stays_for_formulas(model).meaning
         return [
             algebra.written_out((meaning.arrivals if sign > 0 else meaning.rates)[flow.name])
             for flow, sign in zip(self.flows, self.signs, strict=True)

@@ -145,10 +145,8 @@ def _only_a_lag(equations: SteadyEquations) -> bool:
 def _by_frequency(equations: SteadyEquations, x: Array, point: Equilibrium) -> DelayStability:
     """With fixed coefficients, crossings happen at the frequencies where a loop gain is 1."""
     linear, up_to = Linearisation(equations, x), equations.within[1]
-    (present, past), slot = (
-        linear.by_input,
-        equations.delayed.parameter_slots[equations.columns[-1]],
-    )
+    present, past = linear.by_input
+    slot = equations.delayed.parameter_slots[equations.columns[-1]]
     own = np.array([lag == slot for _, lag in equations.delayed.lagged], dtype=bool)
     rest = Characteristic(present, linear.system.lags[~own], past[~own])
     events = []

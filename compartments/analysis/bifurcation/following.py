@@ -89,11 +89,9 @@ def require_finished(curve: Curve[SteadyEquations]) -> None:
 
 def all_branches(equations: SteadyEquations) -> tuple[list[BranchStability], list[str]]:
     """Follow a curve from each steady point found that lies on none so far."""
-    searcher, followed, singular = (
-        search.FaceSearch(equations),
-        list[BranchStability](),
-        list[Array](),
-    )
+    searcher = search.FaceSearch(equations)
+    followed = list[BranchStability]()
+    singular = list[Array]()
     proven = list(_proven_points(equations))
     found = np.column_stack([searcher.seeds(), *proven])
     at_end = np.isin(found[-1], equations.ends)

@@ -27,10 +27,8 @@ def leading_modes(numbers: NextGeneration) -> list[tuple[Array, Array]]:
         own_f, own_v = spectra.part(f, block), spectra.part(v, block)
         if spectra.generation_radius(own_f, own_v) >= numbers.r0 * (1 - tol.MARGINAL):
             # Just past the root this is an M-matrix, whose inverse is nearly the product wanted.
-            matrix, vectors = (
-                own_v - own_f / (numbers.r0 * (1 + tol.SINGULAR)),
-                np.zeros((2, f.shape[0])),
-            )
+            matrix = own_v - own_f / (numbers.r0 * (1 + tol.SINGULAR))
+            vectors = np.zeros((2, f.shape[0]))
             for vector, side in zip(vectors, (matrix.T, matrix), strict=True):
                 x = np.ones(len(block))
                 for _ in range(3):

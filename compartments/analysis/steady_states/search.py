@@ -190,10 +190,8 @@ class FaceSearch:
         points, done = self._credible(distinct(np.hstack(found))), 0
         for _ in range(3):
             if done < points.shape[1]:
-                more, done = (
-                    steady_points(equations, self._neighbours(points, done)),
-                    points.shape[1],
-                )
+                more = steady_points(equations, self._neighbours(points, done))
+                done = points.shape[1]
                 new = distinct(np.hstack([points, more]))[:, done:]
                 points = np.hstack([points, self._credible(new)])
         return points

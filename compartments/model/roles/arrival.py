@@ -24,11 +24,8 @@ AUTO = "auto"
 
 def is_auto(infected: object, compartments: Iterable[str]) -> bool:
     """Whether the infected are to be found. A compartment that is called "auto" keeps its name."""
-    return (
-        infected in (AUTO, [AUTO]) and AUTO not in compartments
-        if isinstance(infected, str | list)
-        else False
-    )
+    named = isinstance(infected, str | list) and infected in (AUTO, [AUTO])
+    return named and AUTO not in compartments
 
 
 def with_note(model: Model, note: str) -> Model:

@@ -92,10 +92,8 @@ class _BlockSolution:
         self.doubtful: Any = np.False_
         self.broken: list[Any] = []
         #: The initial sizes, with those in transit counted where they will arrive.
-        self.start, values = (
-            dict(points.initial),
-            points.at(dict(enumerate(points.initial.values()))),
-        )
+        self.start = dict(points.initial)
+        values = points.at(dict(enumerate(points.initial.values())))
         for n, slot in in_transit(self.model).slots.items():
             name = points.structure.states[n]
             self.start[name] = self.start[name] + finite(values[slot])
