@@ -130,11 +130,6 @@ class Compartment(_WithLaterFields):
         flags = [x for x in ("infected", "pool", "signed") if getattr(self, x)]
         return [*flags, *filter(None, (self.role, self.population))]
 
-    @property
-    def has_declared_role(self) -> bool:
-        """Whether its role was stated, so that ``model.roles`` must not infer one."""
-        return bool(self.pool or self.role or self.population)
-
     def _check_role(self) -> None:
         if self.role not in get_args(Role):
             raise unknown("role", self.role, get_args(Role)[1:])
@@ -289,3 +284,8 @@ def checked_end(end: object) -> float | None:
     if not isinstance(value, float) or value <= 0:
         raise ModelError(f"A run cannot end at {value}. Give a positive number.")
     return value
+
+
+def has_declared_role(part: Compartment) -> bool:
+    """Whether a compartment's role was stated, so that ``model.roles`` must not infer one."""
+    return bool(part.pool or part.role or part.population)

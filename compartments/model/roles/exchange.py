@@ -14,7 +14,7 @@ import attrs
 import networkx as nx
 
 from compartments.model.events import Pulse
-from compartments.model.parts import Flow
+from compartments.model.parts import Flow, has_declared_role
 from compartments.model.rates.links import counted_by
 from compartments.model.roles.transmission import Transmission
 
@@ -90,7 +90,7 @@ class Exchange:
         waiting += (x for name in found for x in self.transfers[name])
         while waiting:
             part = model.compartments[name := waiting.pop()]
-            if name in found or part.has_declared_role or name in self._transmission.susceptible:
+            if name in found or has_declared_role(part) or name in self._transmission.susceptible:
                 continue
             if all(x.death or x.source in found for x in model.inflows(name)):
                 found.add(name)

@@ -19,7 +19,7 @@ from compartments.model.display import (
 from compartments.model.errors import listing, unknown
 from compartments.model.expressions.expression import Expression, Name, Past, add
 from compartments.model.expressions.names import spell
-from compartments.model.parts import Flow
+from compartments.model.parts import Flow, has_declared_role
 from compartments.model.rates.drivers import drivers_of, needed
 from compartments.model.rates.forms import forms_of
 from compartments.model.roles.exchange import Community, Exchange
@@ -92,7 +92,7 @@ class Roles(Result):
         exchange, found = self.exchange, {}
         shared = {name for each in exchange.communities for name in each.common}
         for name, part in self._model.compartments.items():
-            if part.has_declared_role:
+            if has_declared_role(part):
                 found.update({name: "declared"} if part.role == "dead" else {})
             elif name in shared:
                 found[name] = "several populations enter it, and nobody returns"
@@ -142,7 +142,7 @@ class Roles(Result):
         """Those who give rise to a community that could be a pool. For any other, nobody."""
         model, members = self._model, set(community.members)
         parts = [model.compartments[name] for name in members]
-        if community.susceptible or any(x.has_declared_role for x in parts):
+        if community.susceptible or any(has_declared_role(x) for x in parts):
             return set()
         inflows = [x for name in members for x in model.inflows(name)]
         gains = [x for x in inflows if x.source is None]
@@ -335,7 +335,7 @@ class Roles(Result):
 
     def _why_living(self, name: str, members: tuple[str, ...]) -> str:
         part, transfers = self._model.compartments[name], self.exchange.transfers
-        if part.has_declared_role:
+        if has_declared_role(part):
             return "declared"
         if self.is_doubtful(name):
             return "individuals enter it, and no total or mark says that they are dead"
@@ -347,7 +347,7 @@ class Roles(Result):
 
     def is_doubtful(self, name: str) -> bool:
         """Whether a living dead end could as well hold the dead: R and D look alike in SIRD."""
-        declared = self._model.compartments[name].has_declared_role
+        declared = has_declared_role(self._model.compartments[name])
         return not declared and self.exchange.is_dead_end(name) and not self._is_counted(name)
 
     @property

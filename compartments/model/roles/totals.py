@@ -17,6 +17,7 @@ import attrs
 
 from compartments.model.errors import ExpressionError
 from compartments.model.expressions.expression import Expression, Name, Past, add, is_op
+from compartments.model.parts import has_declared_role
 from compartments.model.rates.factors import factors, is_product, product
 from compartments.model.rates.forms import forms_of
 from compartments.model.rates.terms import Expander, Monomial, Terms, collected, times
@@ -123,7 +124,7 @@ class Totals:
         lone = {
             name
             for name, x in model.compartments.items()
-            if not (x.infected or x.has_declared_role)
+            if not (x.infected or has_declared_role(x))
             if not self._exchange.transfers.degree(name)
         }
         for flow in (transmission.infections or transmission.contacts) if lone else ():
