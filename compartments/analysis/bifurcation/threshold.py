@@ -259,7 +259,7 @@ def _vectors(
     core = [n for n, name in enumerate(model.infected) if right[n] > 0]
     places = [equations.names.index(model.infected[n]) for n in core]
     transmits = abs(numbers.f).sum(axis=0)
-    unit = min(core, key=lambda n: (not transmits[n], model.compartments[model.infected[n]].pool))
+    unit = min(core, key=lambda n: (not transmits[n], model.infected[n] in model.roles.pools))
     v, w, drift = np.zeros(size), np.zeros(size + 1), np.eye(size + 1)[-1]
     w[places] = right[core] / right[unit]
     slopes, units = equations.jacobian(x), equations.units_at(x)

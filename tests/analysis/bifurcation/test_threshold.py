@@ -3,7 +3,7 @@ from known_dynamics import open_sir, ross_macdonald, two_strains
 from quick import make, sir
 
 import compartments as cm
-from compartments import library
+from compartments import builders, library
 
 
 # Computed with SymPy apart from this code
@@ -106,3 +106,13 @@ def test_those_in_transit_at_the_start_make_no_endemic_state_below_the_threshold
     result = cm.threshold_bifurcation(model.with_initial(S=900, I=10, R=90), "beta")
     assert result.direction == "forward"
     assert "also exist" not in str(result)
+
+
+@pytest.mark.parametrize("marked", [True, False])
+def test_the_null_vector_is_one_in_people_whether_or_not_the_pool_is_marked(marked):
+    b = builders.ModelBuilder().compartment("W", infected=True, pool=marked)
+    b.compartment("S", 1).compartment("I", infected=True).flow(None, "S", 1).flow("S", None, "S")
+    b.flow("S", "I", "beta*S*(I + W)").flow("I", None, "2*I")
+    model = b.flow(None, "W", "3*I").flow("W", None, "W").parameters(beta=1).build()
+    w = cm.threshold_bifurcation(model, "beta").w
+    assert (w["I"], w["W"]) == pytest.approx((1, 3))  # W' = 3I - W is 0 along the null vector
